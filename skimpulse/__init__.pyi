@@ -1,0 +1,44 @@
+from . import metrics
+from ._core.progress import progress_bar
+from .estimators._denoiser import ImpulseDenoiser
+from .estimators._detector import BadPixelCorrector, OutlierRemover
+from .estimators._noise import ImpulseNoise
+from .estimators._similarity import SimilarityFilter
+from .estimators._weighted import WeightedVectorFilter
+from .estimators._windows import (
+    AdaptiveNeighborFilter,
+    DirectionalDistanceFilter,
+    FuzzyDirectionalFilter,
+    FuzzyVectorDirectionalFilter,
+    HybridDirectionalFilter,
+    HybridFilter,
+    MeanFilter,
+    MedianFilter,
+    SwitchingBilateralFilter,
+    SwitchingMedianFilter,
+    VectorDirectionalFilter,
+    VectorMedianFilter,
+)
+from .filters._bilateral import switching_bilateral_classes, switching_bilateral_filter
+from .filters._directional import (
+    adaptive_neighbor_filter,
+    fuzzy_vector_directional_filter,
+    hybrid_directional_filter,
+)
+from .filters._fuzzy import fuzzy_directional_filter
+from .filters._hybrid import hybrid_filter
+from .filters._mean import mean_filter
+from .filters._median import median_filter
+from .filters._similarity import similarity_filter
+from .filters._switching_median import switching_median_filter
+from .filters._vector import (
+    directional_distance_filter,
+    vector_directional_filter,
+    vector_median_filter,
+    weighted_vector_filter,
+)
+from .noise import add_impulse_noise
+from .restoration._denoise import denoise_impulse, detect_impulses
+from .restoration._estimate import NoiseEstimate, estimate_noise
+from .restoration._outliers import remove_outliers
+from .restoration._repair import repair_pixels

@@ -1,0 +1,173 @@
+"""Cutting a padded, planar tile out of a frame, and putting a result back."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .checks import check_choice, check_number
+from .frames import Box, Pair
+from .jit import kernel
+from .simd import load, prefetch, slack, store, width
+
+_MODES = {
+    "mirror": "mirror",
+    "reflect": "reflect",
+    "nearest": "nearest",
+    "wrap": "wrap",
+    "constant": "constant",
+    "grid-mirror": "reflect",
+    "grid-wrap": "wrap",
+    "grid-constant": "constant",
+}
+
+
+@dataclass(frozen=True)
+class Border:
+    """How a frame goes on past its edges."""
+
+    mode: str = "mirror"
+    cval: Any = 0
+
+
+def check_border(mode: str, cval: Any, dtype: np.dtype) -> Border:
+    """Return the border for an image of this dtype."""
+    mode = _MODES[check_choice("mode", mode, _MODES)]
+    cval = int(cval) if isinstance(cval, bool | np.bool_) else cval
+    check_number("cval", cval, -np.inf)
+    if mode != "constant":
+        return Border(mode)
+    low, high = limits(dtype)
+    if not low <= cval <= high or (dtype.kind != "f" and cval != int(cval)):
+        raise ValueError(f"cval must be a value that {dtype} holds, {low} to {high}, got {cval!r}")
+    return Border(mode, dtype.type(cval))
+
+
+def limits(dtype: np.dtype) -> tuple[Any, Any]:
+    """Return the least and the greatest finite value of a dtype."""
+    if dtype.kind == "f":
+        return float(np.finfo(dtype).min), float(np.finfo(dtype).max)
+    return (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+
+
+@functools.cache
+def native(dtype: np.dtype) -> np.dtype:
+    """Return the dtype in which kernels see samples of `dtype`."""
+    if dtype.kind == "f":
+        return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
+    return np.dtype(f"{'i' if dtype.kind == 'i' else 'u'}{dtype.itemsize}")
+
+
+def is_plain(array: np.ndarray) -> bool:
+    """Return whether a kernel can take the array as it is."""
+    return array.dtype == native(array.dtype) and array.flags.c_contiguous and array.flags.aligned
+
+
+@functools.lru_cache(maxsize=128)
+def sources(start: int, stop: int, length: int, mode: str) -> np.ndarray:
+    """Return the sample that each position along an axis shows, or -1 for `cval`."""
+    index = np.arange(start, stop)
+    if mode == "constant":
+        return np.where(index < length, np.maximum(index, -1), -1)
+    if mode == "nearest":
+        return index.clip(0, length - 1)
+    if mode == "wrap":
+        return index % length
+    period = 2 * length if mode == "reflect" else max(2 * length - 2, 1)
+    index %= period
+    return np.where(index < length, index, period - index - (mode == "reflect"))
+
+
+def _compact(index: np.ndarray) -> tuple[Any, np.ndarray]:
+    """Return the samples that `index` uses, and `index` relative to them."""
+    used = np.unique(index[index >= 0])
+    local = np.where(index < 0, -1, np.searchsorted(used, index))
+    return slice(used[0], used[-1] + 1) if used[-1] - used[0] < len(used) else used, local
+
+
+def gather(data: np.ndarray, box: Box, reach: Pair, border: Border) -> np.ndarray:
+    """Return `box` of a frame with `reach` round it and spare columns on the right.
+
+    The tile is C-contiguous, of shape ``(channels, rows, columns)`` and of a
+    `native` dtype, whatever the frame is.
+    """
+    rows, columns = (
+        sources(part.start - extra, part.stop + extra, length, border.mode)
+        for part, extra, length in zip(box, reach, data.shape[1:], strict=True)
+    )
+    dtype = native(data.dtype)
+    pixels = data.transpose(1, 2, 0)
+    if not is_plain(pixels):
+        (used_rows, rows), (used_columns, columns) = _compact(rows), _compact(columns)
+        if not (isinstance(used_rows, slice) or isinstance(used_columns, slice)):
+            used_rows = used_rows[:, None]
+        pixels = np.array(pixels[used_rows, used_columns], dtype, order="C")
+    tile = np.empty((len(data), len(rows), len(columns) + slack(dtype.itemsize)), dtype)
+    bits = f"u{dtype.itemsize}"
+    source = pixels.reshape(len(pixels), -1).view(bits)
+    source.flags.writeable = False  # one compiled form serves both kinds of array
+    cval = np.array(border.cval, dtype).view(bits)[()]
+    _gather(source, rows, columns, reach[1], cval, tile.view(bits))
+    return tile
+
+
+@kernel
+def _gather(
+    source: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    edge: int,
+    cval: Any,
+    tile: np.ndarray,
+) -> None:
+    channels, count, lanes = len(tile), len(columns) - 2 * edge, width(source)
+    first, zero = columns[edge] * channels, tile.dtype.type(0)
+    for y in range(len(rows)):
+        row = rows[y]
+        for c in range(channels):
+            if row < 0:
+                tile[c, y, edge : edge + count] = cval
+            elif channels == 1 and count >= lanes:
+                for x in range(0, count - lanes, lanes):
+                    prefetch(source, (min(row + 2, len(source) - 1), first + x))
+                    store(tile, (c, y, edge + x), load(source, (row, first + x)))
+                store(
+                    tile, (c, y, edge + count - lanes), load(source, (row, first + count - lanes))
+                )
+            else:
+                inner, run = tile[c, y, edge:], source[row, first + c :]
+                if channels == 3:  # a stride that the compiler can see vectorises
+                    for x in range(count):
+                        inner[x] = run[np.uintp(3 * x)]
+                else:
+                    for x in range(count):
+                        inner[x] = run[channels * x]
+            for k in range(2 * edge):
+                x = k if k < edge else k + count
+                outside = min(row, columns[x]) < 0
+                tile[c, y, x] = cval if outside else source[row, columns[x] * channels + c]
+            for x in range(lanes):
+                tile[c, y, np.uintp(len(columns) + x)] = zero
+
+
+def scatter(planes: np.ndarray, out: np.ndarray) -> None:
+    """Copy a planar result into a view of the output."""
+    pixels = out.transpose(1, 2, 0)
+    if len(out) == 3 and out.dtype == planes.dtype and is_plain(pixels):
+        bits = f"u{out.itemsize}"
+        _interleave(planes.reshape(3, -1).view(bits), pixels.reshape(-1).view(bits))
+    else:
+        for plane, target in zip(planes, out, strict=True):
+            np.copyto(target, plane, casting="unsafe")
+
+
+@kernel
+def _interleave(planes: np.ndarray, out: np.ndarray) -> None:
+    red, green, blue = planes[0], planes[1], planes[2]
+    for i in range(len(red)):
+        out[np.uintp(3 * i)] = red[i]
+        out[np.uintp(3 * i + 1)] = green[i]
+        out[np.uintp(3 * i + 2)] = blue[i]

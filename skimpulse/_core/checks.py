@@ -1,0 +1,109 @@
+"""Checks of arguments. Each error gives the name, the value and what is allowed."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+def is_integer(value: object) -> bool:
+    """Return whether `value` is an integer and not a bool."""
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def check_number(
+    name: str, value: Any, low: float = 0, high: float = math.inf, *, positive: bool = False
+) -> float:
+    """Return a finite number from `low` to `high`; `positive` rules out zero."""
+    allowed = "a finite number"
+    if positive:
+        allowed += " above 0" + (f" and at most {high:g}" if high < math.inf else "")
+    elif high < math.inf:
+        allowed = f"a number from {low:g} to {high:g}"
+    elif low > -math.inf:
+        allowed += f" of at least {low:g}"
+    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        raise TypeError(f"{name} must be {allowed}, got {value!r}")
+    number = float(value)
+    if not (math.isfinite(number) and low <= number <= high) or (positive and number == 0):
+        raise ValueError(f"{name} must be {allowed}, got {value!r}")
+    return number
+
+
+def check_integer(
+    name: str, value: Any, low: int, high: float = math.inf, odd: bool = False
+) -> int:
+    """Return an integer from `low` to `high`."""
+    allowed = "an odd integer" if odd else "an integer"
+    allowed += f" from {low} to {high}" if high < math.inf else f" of at least {low}"
+    if not is_integer(value):
+        raise TypeError(f"{name} must be {allowed}, got {value!r}")
+    if not low <= value <= high or (odd and value % 2 == 0):
+        raise ValueError(f"{name} must be {allowed}, got {value!r}")
+    return int(value)
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> Any:
+    """Return `value` if it is one of `choices`."""
+    if not isinstance(value, str | numbers.Real) or isinstance(value, bool) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+    return value
+
+
+def check_flag(name: str, value: Any) -> bool:
+    """Return a bool."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def check_data_range(value: Any) -> float | None:
+    """Return None or a positive number."""
+    return None if value is None else check_number("data_range", value, positive=True)
+
+
+def check_binary(name: str, value: ArrayLike) -> NDArray[np.bool_]:
+    """Return an array that holds only 0 and 1 as a boolean one."""
+    array = np.asarray(value)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be a binary array, got {value!r}")
+    if array.dtype != bool and (other := array[(array != 0) & (array != 1)]).size:
+        raise ValueError(f"{name} must hold only 0 and 1, or False and True, got {other[0]}")
+    return array.astype(bool, copy=False)
+
+
+def check_footprint(footprint: ArrayLike | None, limit: int) -> NDArray[np.bool_]:
+    """Return the window as a boolean array with odd sides of at most `limit`."""
+    if footprint is None:
+        footprint = 3
+    if np.ndim(footprint) == 0:
+        size = check_integer("footprint", footprint, 1, limit, odd=True)
+        return np.ones((size, size), bool)
+    shape = np.shape(footprint)
+    if len(shape) != 2 or max(shape) > limit:
+        raise ValueError(
+            f"footprint must be an odd size or a 2-D binary array with sides of at most {limit}, "
+            f"such as np.ones((3, 5)), got an array of shape {shape}"
+        )
+    window = check_binary("footprint", footprint)
+    if not window.any():
+        raise ValueError(f"footprint must hold at least one 1, got none in its shape {shape}")
+    # SciPy centres an even side on element n // 2; a row of zeros keeps it there.
+    return np.pad(window, [(0, 1 - n % 2) for n in shape])
+
+
+def check_rng(name: str, value: Any) -> np.random.Generator:
+    """Return a generator for a seed, a generator, a legacy ``RandomState`` or None."""
+    if isinstance(value, np.random.RandomState):
+        value = value.randint(2**31, size=4)
+    try:
+        return np.random.default_rng(value)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"{name} must be None, a seed of at least 0 or a Generator, got {value!r}"
+        ) from error

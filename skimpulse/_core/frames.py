@@ -1,0 +1,104 @@
+"""Frames, and the operators that work through them tile by tile."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+Box = tuple[slice, slice]
+Pair = tuple[int, int]
+#: In `Operator.outputs`: the filtered image, and a boolean mask.
+IMAGE, MASK = None, np.dtype(bool)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One image plane, as views of shape ``(channels, rows, columns)``."""
+
+    data: np.ndarray
+    #: The mask of a masked array.
+    masked: np.ndarray | None = None
+    #: A mask that the user gave beside the image.
+    marks: np.ndarray | None = None
+    #: The nearest frames of the stack, for an operator that asks for them.
+    others: tuple[Frame, ...] = ()
+
+    def cut(self, rows: Any, columns: Any) -> Frame:
+        """Return a part, given by a slice or an index array for each axis."""
+        if not (isinstance(rows, slice) or isinstance(columns, slice)):
+            rows = rows[:, None]
+        data = self.data[:, rows, columns]
+        masked, marks = (a if a is None else a[:, rows, columns] for a in (self.masked, self.marks))
+        return Frame(data, masked, marks, tuple(f.cut(rows, columns) for f in self.others))
+
+    def phases(self, period: int) -> list[Box]:
+        """Return the lattice of each colour, for a mosaic that repeats with this period."""
+        corners = np.ndindex(*(min(period, length) for length in self.data.shape[1:]))
+        return [(slice(top, None, period), slice(left, None, period)) for top, left in corners]
+
+    def missing(self) -> np.ndarray:
+        """Return where samples are NaN, infinite or masked."""
+        floats = self.data.dtype.kind == "f"
+        missing = ~np.isfinite(self.data) if floats else np.zeros(self.data.shape, bool)
+        return missing if self.masked is None else missing | self.masked
+
+
+class Operator:
+    """Computes any box of its outputs from a frame, whatever the other boxes are."""
+
+    #: The dtype of each output; `IMAGE` stands for the input's.
+    outputs: tuple[np.dtype | None, ...] = (IMAGE,)
+    #: How many rows and columns beyond a box can bear on it.
+    depth: Pair = (0, 0)
+    #: Whether the frame wraps round.
+    periodic: bool = False
+    #: How many frames of the stack it wants in `Frame.others`.
+    others: int = 0
+
+    def tile_shape(self, frame: Frame) -> Pair:
+        """Return the largest box to take at once."""
+        raise NotImplementedError
+
+    def process(self, frame: Frame, box: Box, outs: Sequence[np.ndarray]) -> None:
+        """Fill `outs`, which have the shape of `box`."""
+        raise NotImplementedError
+
+    def allocate(self, shape: tuple[int, ...], dtype: np.dtype) -> list[np.ndarray]:
+        """Return empty outputs for an input of this shape and dtype."""
+        return [np.empty(shape, dtype if kind is IMAGE else kind) for kind in self.outputs]
+
+    def boxes(self, frame: Frame) -> Iterator[Box]:
+        """Cover the frame with boxes of about equal size."""
+        rows, columns = map(_split, frame.data.shape[1:], self.tile_shape(frame))
+        return ((row, column) for row in rows for column in columns)
+
+    def run(self, frame: Frame) -> list[np.ndarray]:
+        """Return the outputs for a whole frame, computed in this thread."""
+        outs = self.allocate(frame.data.shape, frame.data.dtype)
+        for box in self.boxes(frame):
+            self.process(frame, box, [out[:, *box] for out in outs])
+        return outs
+
+    def surround(self, frame: Frame, box: Box) -> tuple[Frame, Box]:
+        """Return `box` with `depth` of its surroundings, and where it lies in them."""
+        outer: list[Any] = []
+        inner = []
+        for part, depth, length in zip(box, self.depth, frame.data.shape[1:], strict=True):
+            start, stop = part.start - depth, part.stop + depth
+            if self.periodic and part.stop - part.start < length:
+                outer.append(np.arange(start, stop) % length)
+            else:
+                start = max(start, 0)
+                outer.append(slice(start, stop))
+            inner.append(slice(part.start - start, part.stop - start))
+        return frame.cut(*outer), (inner[0], inner[1])
+
+
+def _split(length: int, most: int) -> list[slice]:
+    step = -(-length // -(-length // most))
+    if most % 4 == 0:  # keeps every box on the grid of a strided operator
+        step += -step % 4
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]

@@ -1,0 +1,96 @@
+"""Samples to floats for arithmetic, and results back to the image's dtype."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .borders import limits
+from .frames import Pair
+from .jit import helper, kernel
+from .simd import load, slack, store, where, width
+
+
+@helper
+def aligned_zeros(size: int, dtype: Any) -> np.ndarray:
+    """Return zeros that start on a cache line, where loads are fastest."""
+    spare = np.zeros(size + 64, dtype)
+    skip = -np.intp(spare.ctypes.data) % 64 // spare.itemsize
+    return spare[skip : skip + size]
+
+
+def as_float(tile: np.ndarray) -> np.ndarray:
+    """Return the narrowest of float32 and float64 that suits the samples."""
+    return tile.astype(np.result_type(tile.dtype, np.float32), copy=False)
+
+
+def to_dtype(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Round and clip floats to a dtype."""
+    low, high = _float_limits(dtype)
+    values = values if dtype.kind == "f" else np.rint(values, dtype=np.float64)
+    return values.clip(low, high, dtype=np.float64).astype(dtype)
+
+
+def _float_limits(dtype: np.dtype) -> tuple[float, float]:
+    low, high = limits(dtype)
+    return float(low), float(high) if float(high) <= high else float(np.nextafter(float(high), 0))
+
+
+def commit(values: np.ndarray, tile: np.ndarray, reach: Pair, out: np.ndarray) -> None:
+    """Write computed floats to `out`; where they equal the input, write the input."""
+    if out.dtype.kind == "f":
+        out[...] = values
+        return
+    low, high = (values.dtype.type(limit) for limit in _float_limits(out.dtype))
+    _round_into(values, low, high, out)
+    if out.itemsize == 8:  # float64 cannot hold every such integer
+        own = tile[:, reach[0] :, reach[1] :][:, : out.shape[1], : out.shape[2]]
+        np.copyto(out, own, where=values == own.astype(float))
+
+
+@kernel
+def _round_into(values: np.ndarray, low: Any, high: Any, out: np.ndarray) -> None:
+    source, target = values.ravel(), out.ravel()
+    for i in range(len(target)):
+        target[i] = np.rint(min(max(source[i], low), high))
+
+
+def take(tile: np.ndarray, choice: np.ndarray, positions: np.ndarray, out: np.ndarray) -> None:
+    """Copy the chosen sample of each window, bit for bit.
+
+    `choice` indexes `positions`, the (row, column) within the window, and has
+    one plane for all channels or one for each.
+    """
+    bits = f"u{tile.itemsize}"
+    if len(positions) <= 25 and choice.shape[2] >= slack(tile.itemsize):
+        _take_in_lanes(tile.view(bits), choice.astype(bits, copy=False), positions, out.view(bits))
+    else:
+        _take_singly(tile.view(bits), choice, positions, out.view(bits))
+
+
+@kernel
+def _take_in_lanes(
+    tile: np.ndarray, choice: np.ndarray, positions: np.ndarray, out: np.ndarray
+) -> None:
+    lanes, columns = width(tile), choice.shape[2]
+    for c in range(len(out)):
+        for y in range(out.shape[1]):
+            for start in range(0, columns, lanes):
+                x = min(start, columns - lanes)
+                taken = chosen = load(choice, (min(c, len(choice) - 1), y, x))
+                for k in range(len(positions)):
+                    sample = load(tile, (c, y + positions[k, 0], x + positions[k, 1]))
+                    taken = where(chosen == k, sample, taken)
+                store(out, (c, y, x), taken)
+
+
+@kernel
+def _take_singly(
+    tile: np.ndarray, choice: np.ndarray, positions: np.ndarray, out: np.ndarray
+) -> None:
+    for c in range(len(out)):
+        for y in range(out.shape[1]):
+            for x in range(choice.shape[2]):
+                k = choice[min(c, len(choice) - 1), y, x]
+                out[c, y, x] = tile[c, y + positions[k, 0], x + positions[k, 1]]

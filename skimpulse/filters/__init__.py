@@ -1,0 +1,1 @@
+"""The window filters. Import them from ``skimpulse``; these modules are private."""

@@ -1,0 +1,164 @@
+"""The sigmoidal adaptation of the weighted vector filter's weights."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.borders import Border
+from .._core.frames import Frame
+from .._core.jit import helper, kernel
+from .._core.samples import as_float
+from .._core.stencils import finite_tile, reach_of
+from ._measures import Measure
+from ._ranking import (
+    LEAST_ANGLE,
+    TIE,
+    Pairs,
+    Terms,
+    advance,
+    angle_terms,
+    centre_first,
+    new_ring,
+    pairs_of,
+)
+
+
+class Rule(NamedTuple):
+    """The constants of equations 2 to 5; `with_centre` adds the last term of 5."""
+
+    p: float
+    learning_rate: float
+    with_centre: bool
+
+
+def adapt(
+    weights: np.ndarray,
+    angular_weights: np.ndarray | None,
+    window: np.ndarray,
+    frames: tuple[Frame, Frame],
+    border: Border,
+    unit: float,
+    rule: Rule,
+) -> np.ndarray:
+    """Update `weights`, which have the window's shape, over one frame in raster order.
+
+    `frames` are the noisy frame and the desired one: clean in equation 3, the
+    median in 4 and 5. Returns the mean squared error of each row against the
+    desired frame, in 8-bit units.
+    """
+    noisy, desired = frames
+    channels, rows, columns = noisy.data.shape
+    order = tuple(centre_first(window).T)
+    current = weights[order]
+    angular = current if angular_weights is None else angular_weights[order]
+    rule = rule if channels > 1 else rule._replace(p=0.0)
+    pairs, none = pairs_of(window, columns), np.empty((0, 0), np.float32)
+    errors, step = np.zeros(rows), max(2**17 // (channels * columns), 8)
+    for top in range(0, rows, step):
+        box = slice(top, min(top + step, rows)), slice(0, columns)
+        tile, band = finite_tile(noisy, box, reach_of(window), border)[0], desired.cut(*box)
+        wanted = np.array(band.data, float, order="C") / unit
+        wanted[:, (band.missing() | noisy.cut(*box).missing()).any(axis=0)] = np.nan
+        distances = Terms(as_float(tile), Measure(scale=1 / unit), none)
+        _adapt(
+            pairs,
+            distances,
+            angle_terms(tile, none),
+            wanted,
+            rule,
+            current,
+            angular,
+            errors[box[0]],
+        )
+    weights[order] = current
+    return errors
+
+
+@helper
+def _mix(distance: float, angle: float, p: float) -> float:
+    return math.sqrt(distance * angle) if p == 0.5 else distance ** (1 - p) * angle**p
+
+
+@helper
+def _difference(a: np.ndarray, b: np.ndarray, p: float) -> float:
+    """Equation 2."""
+    size_a = size_b = gap = chord = 0.0
+    for c in range(len(a)):
+        size_a, size_b, gap = size_a + a[c] ** 2, size_b + b[c] ** 2, gap + (a[c] - b[c]) ** 2
+    size_a, size_b, grey = math.sqrt(size_a), math.sqrt(size_b), 1 / math.sqrt(len(a))
+    for c in range(len(a)):
+        chord += ((a[c] / size_a if size_a else grey) - (b[c] / size_b if size_b else grey)) ** 2
+    size = _mix(math.sqrt(gap), 2 * math.asin(min(math.sqrt(chord) / 2, 1.0)), p)
+    return size if size_a >= size_b * (1 - 1e-9) else -size
+
+
+@helper
+def _pixel_sum(
+    ring: np.ndarray, slots: np.ndarray, weights: np.ndarray, peak: float, i: int, x: int
+) -> float:
+    total = 0.0
+    for k in range(slots.shape[1]):
+        total += ring[np.uintp(x + slots[i, k])] * (
+            weights[np.uintp(k + (k >= i))] if peak else 1.0
+        )
+    return total / peak if peak else total
+
+
+@kernel
+def _adapt(
+    pairs: Pairs,
+    distances: Terms,
+    angles: Terms,
+    desired: np.ndarray,
+    rule: Rule,
+    weights: np.ndarray,
+    angular: np.ndarray,
+    errors: np.ndarray,
+) -> None:
+    channels, rows, columns = desired.shape
+    tile, positions, scale = distances.tile, pairs.positions, distances.measure.scale
+    ring, angle_ring = new_ring(pairs), new_ring(pairs)
+    sizes, (output, wanted, centre) = np.empty(len(weights)), np.empty((3, channels))
+    middle = (len(pairs.slots) // 2, pairs.width // 2)
+    for y in range(rows):
+        slots, counted = pairs.slots[y % len(pairs.slots)], 0
+        advance(ring, pairs, distances, y, columns)
+        advance(angle_ring, pairs, angles, y, columns)
+        for x in range(columns):
+            if np.isnan(desired[0, y, x]):
+                continue
+            peak = angular_peak = 0.0
+            for i in range(len(weights)):
+                peak, angular_peak = max(peak, weights[i]), max(angular_peak, angular[i])
+            best, bar = 0, np.inf
+            for i in range(len(weights)):
+                turn = _pixel_sum(angle_ring, slots, angular, angular_peak, i, x) + LEAST_ANGLE
+                score = _mix(_pixel_sum(ring, slots, weights, peak, i, x), turn, rule.p)
+                if score < bar:
+                    best, bar = i, score * (1 - TIE / 2)
+            for c in range(channels):
+                output[c] = tile[c, y + positions[best, 0], x + positions[best, 1]] * scale
+                wanted[c], centre[c] = (
+                    desired[c, y, x],
+                    tile[c, y + middle[0], x + middle[1]] * scale,
+                )
+                errors[y] += (wanted[c] - output[c]) ** 2
+            counted += channels
+            error = _difference(wanted, output, rule.p)
+            if rule.with_centre:
+                error += _difference(centre, output, rule.p)
+            if error == 0:
+                continue
+            for i in range(len(weights)):
+                sizes[i] = 0.0
+                for c in range(channels):
+                    sizes[i] += (tile[c, y + positions[i, 0], x + positions[i, 1]] * scale) ** 2
+            for k in range(slots.shape[1]):
+                i, slot = k + (k >= best), x + slots[best, k]
+                sigmoid = 2 / (1 + math.exp(-_mix(ring[slot], angle_ring[slot], rule.p))) - 1
+                sigmoid = sigmoid if sizes[i] >= sizes[best] * (1 - 1e-9) else -sigmoid
+                weights[i] = max(weights[i] + 2 * rule.learning_rate * error * sigmoid, 0.0)
+        errors[y] /= max(counted, 1)

@@ -1,0 +1,150 @@
+"""The similarity filter of Smolka, Chydzinski, Plataniotis and Venetsanopoulos."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.borders import check_border
+from .._core.checks import (
+    check_choice,
+    check_data_range,
+    check_flag,
+    check_footprint,
+    check_integer,
+    check_number,
+)
+from .._core.docs import document
+from .._core.engine import Plan
+from .._core.frames import Operator
+from .._core.image import Axes, Image, outputs
+from .._core.samples import as_float, take
+from .._core.stencils import Chain, reach_of
+from .._core.survey import Needs, Survey
+from . import _measures as measures
+from ._ranking import MAX_SIDE, Terms, choose, others_only, pairs_of, ranking_stencil
+
+#: Each kernel's curve, and its beta from Table 3.2 of the paper.
+KERNELS = {
+    "exponential": (measures.EXPONENTIAL, 5.04e-3),
+    "reciprocal": (measures.RECIPROCAL, 6.62e-3),
+    "power": (measures.POWER, 0.192),
+    "arctan": (measures.ARCTAN, 6.97e-3),
+    "logistic": (measures.LOGISTIC, 7.90e-3),
+    "root": (measures.ROOT, 0.266),
+    "linear": (measures.LINEAR, 3.72e-3),
+}
+
+
+@document
+def similarity_filter(
+    image: ArrayLike,
+    footprint: ArrayLike | None = None,
+    *,
+    kernel: str = "exponential",
+    beta: float | None = None,
+    norm: float = 2,
+    per_channel: bool = False,
+    max_num_iter: int = 1,
+    mode: str = "mirror",
+    cval: float = 0,
+    channel_axis: int | None = None,
+    axes: Axes = None,
+    data_range: float | None = None,
+    return_mask: bool = False,
+    out: np.ndarray | None = None,
+    workers: int | None = None,
+) -> Any:
+    """Replace a pixel only if a neighbour fits its window better than it does.
+
+    The centre scores the sum of its similarities to its neighbours. Each
+    neighbour scores the same sum over the other neighbours, one term fewer, and
+    must do strictly better to take the centre's place.
+
+    Parameters
+    ----------
+    kernel : str, default 'exponential'
+        The similarity at a distance x; these are the paper's μ1 to μ7.
+
+        ============= ========================= ==============
+        name          similarity                published β
+        ============= ========================= ==============
+        'exponential' exp(−βx)                  0.00504
+        'reciprocal'  1 / (1 + βx)              0.00662
+        'power'       (1 + x) ** −β             0.192
+        'arctan'      1 − 2 arctan(βx) / π      0.00697
+        'logistic'    2 / (1 + exp(βx))         0.0079
+        'root'        1 / (1 + x ** β)          0.266
+        'linear'      max(1 − βx, 0)            0.00372
+        ============= ========================= ==============
+    beta : float, optional
+        β, for distances in 8-bit units; a larger one replaces more pixels. By
+        default the published value. :class:`SimilarityFilter` tunes it.
+    per_channel : bool, default False
+        Whether to sum the similarity over the channels, as the paper's BASIC
+        listing does, instead of taking it of the `norm`.
+    max_num_iter : int, default 1
+        The most passes to make; they stop once one changes nothing.
+
+    Returns
+    -------
+    {filtered}
+    {found}
+
+    References
+    ----------
+    B. Smolka, A. Chydzinski, K. N. Plataniotis and A. N. Venetsanopoulos, "New
+    filtering technique for the impulsive noise reduction in color images", 2004.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import skimpulse as si
+    >>> image = np.array([[10, 14, 11], [12, 255, 13], [11, 10, 15]], np.uint8)
+    >>> si.similarity_filter(image, mode="nearest")
+    array([[10, 14, 11],
+           [12, 12, 13],
+           [11, 10, 15]], dtype=uint8)
+    """
+    source = Image(image, channel_axis, axes)
+    window = check_footprint(footprint, MAX_SIDE)
+    window[reach_of(window)] = True
+    curve, published = KERNELS[check_choice("kernel", kernel, KERNELS)]
+    measure = measures.Measure(
+        curve,
+        measures.check_norm(norm),
+        beta=published if beta is None else check_number("beta", beta, positive=True),
+        per_channel=check_flag("per_channel", per_channel),
+    )
+    repeats = check_integer("max_num_iter", max_num_iter, 1)
+    border, span = check_border(mode, cval, source.dtype), check_data_range(data_range)
+    # The engine minimises, and no neighbour is compared with the centre.
+    signs = np.full((window.sum(),) * 2, -1, np.float32)
+    signs[:, 0] = 0
+    weights = others_only(signs)
+
+    def build(survey: Survey) -> Operator:
+        scaled = measure._replace(scale=1 / survey.levels(span).unit)
+        compute = functools.partial(_most_similar, window, scaled, weights)
+        stencil = ranking_stencil(compute, window, border, outputs(return_mask))
+        return stencil if repeats == 1 else Chain([stencil], repeats)
+
+    return source.apply(Plan(build, Needs.for_range(source.dtype, span)), out, workers)
+
+
+def _most_similar(
+    window: np.ndarray,
+    measure: measures.Measure,
+    weights: np.ndarray,
+    tile: np.ndarray,
+    out: np.ndarray,
+    mask: np.ndarray | None = None,
+) -> None:
+    pairs = pairs_of(window, out.shape[2])
+    choice = choose(pairs, Terms(as_float(tile), measure, weights), out.shape)
+    take(tile, choice, pairs.positions, out)
+    if mask is not None:
+        mask[...] = choice > 0

@@ -1,0 +1,237 @@
+"""The high-density method of Premnath and Uma Maheswari."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.borders import check_border
+from .._core.checks import check_data_range, check_integer, check_number
+from .._core.docs import document
+from .._core.engine import Plan
+from .._core.frames import Operator
+from .._core.image import Axes, Image, outputs
+from .._core.jit import helper, kernel
+from .._core.samples import as_float, commit
+from .._core.simd import LANES, Lanes, absolute, anywhere, like, load, store, where
+from .._core.sorting import insert_sorted, median9, median25, sort3, sort5
+from .._core.stencils import Chain, Stencil
+from .._core.survey import Needs, Survey
+from ._bilateral import smooth, spatial_exponents
+from ._quadrants import NUDGE, reference_median
+from ._true_extremes import MAX_SIDE, noise_suspects, square_side
+
+
+class _Settings(NamedTuple):
+    black: float
+    white: float
+    threshold: float
+    edge: float
+    radius: int
+    square: int
+
+
+@document
+def switching_median_filter(
+    image: ArrayLike,
+    *,
+    threshold: float = 15,
+    edge_threshold: float = 40,
+    max_size: int = 11,
+    sigma: float = 0,
+    mode: str = "mirror",
+    cval: float = 0,
+    channel_axis: int | None = None,
+    axes: Axes = None,
+    data_range: float | None = None,
+    return_mask: bool = False,
+    out: np.ndarray | None = None,
+    workers: int | None = None,
+) -> Any:
+    """Remove salt and pepper of up to 90% with medians of the noise-free samples.
+
+    A black or white sample that is far from the reference median of the
+    noise-free samples round it becomes their median, in the smallest window from
+    5×5 up that has any. Areas that are truly black or white count as noise-free.
+    Channels are filtered one by one.
+
+    Parameters
+    ----------
+    threshold : float, default 15
+        The distance from the reference median, in 8-bit units, from which a
+        black or white sample is replaced.
+    max_size : int, default 11
+        The odd side of the largest window, from 5 to 31. If even that has no
+        noise-free sample, its mean is taken.
+    sigma : float, default 0
+        The standard deviation of Gaussian noise to remove as well, in 8-bit
+        units. If positive, the Gaussian mode of :func:`switching_bilateral_filter`
+        then passes over every sample.
+
+    Returns
+    -------
+    {filtered}
+    {found}
+
+    Notes
+    -----
+    Black and white are the least and the greatest value of the frame, or the
+    ends of its range if it overshoots them. Lines of pure black or white that are
+    one pixel wide are taken for noise; :func:`denoise_impulse` keeps them.
+
+    References
+    ----------
+    D. Premnath and S. Uma Maheswari, "An efficient filter to remove universal
+    noise in high noise density images".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import skimpulse as si
+    >>> noisy = si.add_impulse_noise(np.full((64, 64), 90, np.uint8), 0.8, rng=0)
+    >>> np.unique(si.switching_median_filter(noisy)).tolist()
+    [90]
+    """
+    source = Image(image, channel_axis, axes)
+    distance = check_number("threshold", threshold) * (1 - NUDGE)
+    edge = check_number("edge_threshold", edge_threshold) * (1 + NUDGE)
+    radius = check_integer("max_size", max_size, 5, 31, odd=True) // 2
+    sigma = check_number("sigma", sigma)
+    border, span = check_border(mode, cval, source.dtype), check_data_range(data_range)
+    reach = radius + MAX_SIDE - 1
+
+    def build(survey: Survey) -> Operator:
+        levels = survey.levels(span)
+        black, white = max(survey.low, levels.black), min(survey.high, levels.black + levels.span)
+        square = square_side(survey.patches, black, white)
+        settings = _Settings(
+            black, white, distance * levels.unit, edge * levels.unit, radius, square
+        )
+        compute = functools.partial(_filter, settings)
+        median = Stencil(compute, (reach, reach), border, outputs(return_mask), columns=512)
+        if not sigma:
+            return median
+        compute = functools.partial(smooth, spatial_exponents(1.5), 2 * sigma * levels.unit)
+        return Chain([median, Stencil(compute, (2, 2), border, samples=2**17)])
+
+    return source.apply(Plan(build, Needs(extremes=True, side=64, count=4)), out, workers)
+
+
+def _filter(
+    settings: _Settings, tile: np.ndarray, out: np.ndarray, mask: np.ndarray | None = None
+) -> None:
+    work, margin = as_float(tile), MAX_SIDE - 1
+    values, found = np.empty(out.shape, work.dtype), np.empty(out.shape, np.uint8)
+    for c, plane in enumerate(work):
+        side = (plane >= settings.white).astype(np.float32) - (plane <= settings.black)
+        good = np.where(noise_suspects(side, settings.square), np.inf, plane)
+        _replace(plane, good, margin + settings.radius - 2, settings, values[c], found[c])
+    commit(values, tile, (margin + settings.radius,) * 2, out)
+    if mask is not None:
+        mask[...] = found
+
+
+@helper
+def _balance(good: np.ndarray, y: int, x: int, side: int, first: float, held: np.ndarray) -> None:
+    """Copy a window with its suspects at -inf and inf in turn.
+
+    The window's median is then a median of the other samples: the lower or the
+    upper one, as `first` decides.
+    """
+    turn = like(load(good, (y, x)), first)
+    for i in range(side):
+        for j in range(side):
+            sample = load(good, (y + i, x + j))
+            suspect = sample == np.inf
+            store(held, (i, j * LANES), where(suspect, turn, sample))
+            turn = where(suspect, 0.0 - turn, turn)
+
+
+@helper
+def _median_of_good(good: np.ndarray, y: int, x: int, side: int, held: np.ndarray) -> Lanes:
+    """The median of a 3x3 or 5x5 window without its suspects; not finite if that is all."""
+    total = like(load(good, (y, x)), 0)
+    for first in (-np.inf, np.inf):
+        _balance(good, y, x, side, first, held)
+        if side == 3:
+            total += median9(_sorted_row(held, 0), _sorted_row(held, 1), _sorted_row(held, 2)) * 0.5
+            continue
+        for j in range(0, 5 * LANES, LANES):
+            a, b, c = load(held, (0, j)), load(held, (1, j)), load(held, (2, j))
+            for rank, ranked in enumerate(sort5(a, b, c, load(held, (3, j)), load(held, (4, j)))):
+                store(held, (rank, j), ranked)
+        total += median25(held, 0, LANES) * 0.5
+    return total
+
+
+@helper
+def _sorted_row(held: np.ndarray, i: int) -> tuple[Lanes, ...]:
+    return sort3(load(held, (i, 0)), load(held, (i, LANES)), load(held, (i, 2 * LANES)))
+
+
+@helper
+def _from_afar(
+    plane: np.ndarray, good: np.ndarray, y: int, x: int, radius: int, near: np.ndarray
+) -> float:
+    """The median in the smallest window beyond 5x5 with a good sample, else the mean."""
+    count, total = 0, 0.0
+    for reach in range(min(3, radius), radius + 1):
+        total = 0.0
+        for i in range(y - reach, y + reach + 1):
+            for j in range(x - reach, x + reach + 1):
+                total += plane[i, j] - plane[y, x]
+                if good[i, j] < np.inf:
+                    count = insert_sorted(near, count, good[i, j])
+        if count:
+            return near[(count - 1) // 2] / 2 + near[count // 2] / 2
+    return plane[y, x] + total / (2 * radius + 1) ** 2
+
+
+@kernel
+def _replace(
+    plane: np.ndarray,
+    good: np.ndarray,
+    skip: int,
+    settings: _Settings,
+    out: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """`good` is `plane` with inf for suspects; the first 5x5 window starts at `skip`."""
+    held, near = np.empty((5, 5 * LANES), plane.dtype), np.empty(8 * settings.radius, plane.dtype)
+    quadrants = np.zeros((3, plane.shape[1]), plane.dtype)
+    rows, columns = out.shape
+    for row in range(-2, rows):
+        y, top, bottom = row + skip, row % 3, (row + 2) % 3
+        for column in range(0, columns + 2, LANES):
+            store(quadrants, (bottom, column), _median_of_good(good, y + 2, column + skip, 3, held))
+        for column in range(0, columns if row >= 0 else 0, LANES):
+            x = column + skip
+            result = load(plane, (y + 2, x + 2))
+            hit = load(good, (y + 2, x + 2)) == np.inf
+            if anywhere(hit):
+                median = _median_of_good(good, y, x, 5, held)
+                medians = (
+                    _or_else(load(quadrants, (top, column)), median),
+                    _or_else(load(quadrants, (top, column + 2)), median),
+                    _or_else(load(quadrants, (bottom, column)), median),
+                    _or_else(load(quadrants, (bottom, column + 2)), median),
+                )
+                reference, _ = reference_median(plane, y, x, medians, settings.edge)
+                far = _or_else(absolute(result - reference), like(result, np.inf))
+                hit = hit & (far >= settings.threshold)
+                result = where(hit, median, result)
+            store(out, (row, column), result)
+            store(found, (row, column), where(hit, like(result, 1), 0.0))
+        for column in range(columns if row >= 0 else 0):
+            if not np.isfinite(out[row, column]):
+                out[row, column] = _from_afar(
+                    plane, good, y + 2, column + skip + 2, settings.radius, near
+                )
+
+
+@helper
+def _or_else(value: Lanes, other: Lanes) -> Lanes:
+    return where(absolute(value) < np.inf, value, other)

@@ -1,0 +1,1 @@
+"""Estimation, detection and repair. Import them from ``skimpulse``."""

@@ -1,0 +1,122 @@
+"""Filling samples that are known to be bad."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from .._core.borders import native
+from .._core.checks import check_choice, check_flag
+from .._core.docs import document
+from .._core.engine import Plan
+from .._core.frames import Box, Frame, Pair
+from .._core.holes import fill_holes
+from .._core.image import Axes, Image
+from .._core.samples import to_dtype
+from .._core.survey import Needs, Survey
+from ._network import assess
+from ._restorer import HALO, NetworkOperator
+
+
+@document
+def repair_pixels(
+    image: ArrayLike,
+    mask: ArrayLike,
+    *,
+    method: str = "network",
+    mosaic: bool = False,
+    channel_axis: int | None = None,
+    axes: Axes = None,
+    out: np.ndarray | None = None,
+    workers: int | None = None,
+) -> np.ndarray:
+    """Fill the masked samples from the others, which stay bit for bit.
+
+    Parameters
+    ----------
+    mask : array_like of bool
+        True where a sample is bad. It has the shape of the image, or of one frame
+        or plane of it and then holds for all. NaN, infinite and masked samples are
+        filled only where it is True, and a masked array is unmasked there.
+    method : {'network', 'median'}, default 'network'
+        'network' follows edges and texture and draws on the other channels.
+        'median' takes the median of the nearest good samples of the same channel:
+        it is much faster, and suits detector frames of any dynamic range.
+
+    Returns
+    -------
+    {filtered}
+
+    Notes
+    -----
+    It is made for scattered samples, lines and small blots. Deeper than 24 pixels
+    inside a hole, the fill is flat.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import skimpulse as si
+    >>> image = np.full((5, 5), 7.5)
+    >>> image[2, 2] = np.nan
+    >>> si.repair_pixels(image, np.isnan(image))[2].tolist()
+    [7.5, 7.5, 7.5, 7.5, 7.5]
+    """
+    source = Image(image, channel_axis, axes)
+    marks, period = source.check_mask(mask), 1 + check_flag("mosaic", mosaic)
+    network = check_choice("method", method, ("network", "median")) == "network"
+    plan = Plan(lambda survey: _Filler(network, period, _typical(survey)), Needs(side=32, count=4))
+    return source.apply(plan, out, workers, marks)
+
+
+def _typical(survey: Survey) -> float:
+    """The median of the good samples, for holes that nothing else reaches."""
+    good = np.concatenate(
+        [[], *(patch.data[~(patch.missing() | patch.marks)] for patch in survey.patches)]
+    )
+    return float(np.median(good)) if good.size else 0.0
+
+
+class _Filler(NetworkOperator):
+    def __init__(self, network: bool, period: int, typical: float) -> None:
+        self.network, self.period, self.typical = network, period, typical
+        self.depth = (period * HALO,) * 2
+
+    def tile_shape(self, frame: Frame) -> Pair:
+        return super().tile_shape(frame) if self.network else (512, 512)
+
+    def process(self, frame: Frame, box: Box, outs: Sequence[np.ndarray]) -> None:
+        part, inner = self.surround(frame, box)
+        assert part.marks is not None
+        outs[0][...], wanted = frame.data[:, *box], part.marks[:, *inner]
+        if not wanted.any():
+            return
+        bad, filled = part.missing() | part.marks, np.empty_like(part.data)
+        for phase in part.phases(self.period):
+            filled[:, *phase] = self._fill(part.data[:, *phase], bad[:, *phase])
+        outs[0][wanted] = filled[:, *inner][wanted]
+
+    def _fill(self, data: np.ndarray, bad: np.ndarray) -> np.ndarray:
+        values, unreached = np.array(data, native(data.dtype), order="C"), bad.copy(order="C")
+        fill_holes(values, unreached, HALO, False)
+        values[unreached] = to_dtype(np.array(self.typical), values.dtype)
+        return (
+            to_dtype(_inpainted(values.astype(float), bad), data.dtype) if self.network else values
+        )
+
+
+def _inpainted(rough: np.ndarray, bad: np.ndarray) -> np.ndarray:
+    """Improve a rough fill with the network."""
+    low, high = rough.min(), rough.max()
+    if low == high:
+        return rough
+    # The network has seen no wide holes, so it takes their smoothed cores as known.
+    core = ndimage.minimum_filter(bad, (1, 11, 11))
+    if core.any():
+        rough = np.where(core, ndimage.uniform_filter(rough, (1, 9, 9)), rough)
+    # Stretching the tile's own values makes the result independent of their scale.
+    x, none = ((rough - low) / (high - low)).astype(np.float32), np.zeros_like(bad)
+    guess = assess(x, none, bad & ~core, none, (0.0, float(bad.mean()), 0.0)).guess
+    return np.where(core, rough, low + guess.clip(0, 1) * (high - low))

@@ -1,0 +1,292 @@
+"""Finding spots and tracks that are too sharp to have come through optics.
+
+A point source of 2.5 pixels FWHM is the sharpest thing that counts as signal.
+Above the 5x5 median, the two neighbours on either side of its peak average at
+least 0.57 of the peak along an axis and 0.29 along a diagonal, at any
+brightness. A sample that falls off faster is a seed. The connected samples
+well above the noise form its spot, unless they run on, as edges, lines and
+rings do.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.jit import helper, kernel
+
+#: The margin by which `find_spots` wants its plane padded.
+MARGIN = 2
+#: How far the noise at a sample is looked for, beyond the two 5x5 medians.
+NOISE_REACH = 4
+
+
+class Criteria(NamedTuple):
+    """What makes an outlier. A positive `absolute` threshold replaces the noise."""
+
+    threshold: float
+    absolute: float
+    bright: bool
+    dark: bool
+    max_length: int
+    #: The step between values in data that are counts, or 0.
+    quantum: float = 0.0
+    #: Whether outliers are so common that a chain of them is likelier than a ring.
+    crowded: bool = False
+
+
+@helper
+def local_noise(scatter: np.ndarray, y: int, x: int, quantum: float) -> tuple[float, float]:
+    """Return the noise on the quiet and on the busy side of a sample.
+
+    They come from the least and the greatest of nine neighbouring medians of the
+    absolute residuals, scaled to agree with each other on Gaussian noise.
+    """
+    least, most = np.inf, 0.0
+    for i in (max(y - NOISE_REACH, 0), y, min(y + NOISE_REACH, scatter.shape[0] - 1)):
+        for j in (max(x - NOISE_REACH, 0), x, min(x + NOISE_REACH, scatter.shape[1] - 1)):
+            least, most = min(least, scatter[i, j]), max(most, scatter[i, j])
+    busy = max(1.2 * most, 0.6 * quantum)
+    return min(max(2.4 * least, 0.6 * quantum), busy), busy
+
+
+@helper
+def bar_for(noise: float, criteria: Criteria) -> float:
+    """Return the least excess of an outlier; counts get more for their long upper tail."""
+    skew = criteria.quantum * max(criteria.threshold**2 - 1, 0) / 6
+    return criteria.absolute if criteria.absolute else criteria.threshold * noise + skew
+
+
+@helper
+def _pair(plane: np.ndarray, y: int, x: int, dy: int, dx: int, base: float) -> float:
+    """The mean of two opposite neighbours, above `base`."""
+    i, j = y + MARGIN, x + MARGIN
+    return ((plane[i + dy, j + dx] - base) + (plane[i - dy, j - dx] - base)) / 2
+
+
+@helper
+def _flanks(plane: np.ndarray, y: int, x: int, base: float, sign: float) -> tuple[float, ...]:
+    """The lower flank along the axes, their mean, the lower diagonal one, and the highest."""
+    across, down = sign * _pair(plane, y, x, 0, 1, base), sign * _pair(plane, y, x, 1, 0, base)
+    falling, rising = sign * _pair(plane, y, x, 1, 1, base), sign * _pair(plane, y, x, 1, -1, base)
+    return (
+        min(across, down),
+        (across + down) / 2,
+        min(falling, rising),
+        max(across, down, falling, rising),
+    )
+
+
+@helper
+def _height(plane: np.ndarray, y: int, x: int, base: float, sign: float) -> float:
+    return sign * (plane[y + MARGIN, x + MARGIN] - base)
+
+
+@helper
+def _is_seed(
+    plane: np.ndarray, y: int, x: int, base: float, sign: float, noise: float, criteria: Criteria
+) -> bool:
+    excess, ridge = _height(plane, y, x, base, sign), 0.0
+    for dy, dx in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        along = _pair(plane, y, x, dy, dx, base) + _pair(plane, y, x, 2 * dy, 2 * dx, base)
+        next_door = max(
+            _height(plane, y + dy, x + dx, base, sign), _height(plane, y - dy, x - dx, base, sign)
+        )
+        ridge = max(ridge, min(sign * along / 2, next_door))
+    # On a ridge the bar is higher, by the ridge and by its shot noise.
+    noise = math.sqrt(noise**2 + criteria.quantum * ridge)
+    bar = bar_for(noise, criteria)
+    if excess - ridge <= 0.8 * bar:
+        return False
+    low, mean, diagonal, _ = _flanks(plane, y, x, base, sign)
+    point = mean < max(0.33 * excess - 0.17 * bar, 0.48 * excess - 2.2 * noise)
+    return point or low < 0.45 * excess - 2.5 * noise or diagonal < 0.2 * excess - 2.5 * noise
+
+
+@helper
+def _stands_apart(plane: np.ndarray, y: int, x: int, base: float, sign: float) -> bool:
+    """Whether at most two neighbours come near a sample, and those not in line with it."""
+    bar, count, in_line = _height(plane, y, x, base, sign) / 2.5, 0, False
+    for dy, dx in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        ahead = _height(plane, y + dy, x + dx, base, sign) > bar
+        behind = _height(plane, y - dy, x - dx, base, sign) > bar
+        count, in_line = count + ahead + behind, in_line | (ahead & behind)
+    return count <= 2 and not in_line
+
+
+@helper
+def _flood(scene: tuple, bars: tuple, length: int, step: int) -> int:
+    """Extend `members` from the seed in its first row, in steps of up to `step`.
+
+    `bars` is ``(base, thin, broad)``. A sample joins if it is `broad` above the
+    base, or `thin` above both the base and its own median: a low, broad feature
+    that a track crosses is background.
+
+    Returns their number, or 0 if they are too many or span more than `length`.
+    `state` is 1 at missing samples and is left as it was.
+    """
+    plane, median, state, members, sign = scene
+    top = bottom = members[0, 0]
+    left = right = members[0, 1]
+    base, thin, broad = bars
+    state[top, left] = 2
+    count, done, bounded = 1, 0, True
+    while bounded and done < count:
+        y, x = members[done, 0], members[done, 1]
+        done += 1
+        for i in range(max(y - step, 0), min(y + step + 1, state.shape[0])):
+            for j in range(max(x - step, 0), min(x + step + 1, state.shape[1])):
+                height = _height(plane, i, j, base, sign)
+                if height <= thin or state[i, j]:
+                    continue
+                if height > broad or _height(plane, i, j, float(median[i, j]), sign) > thin:
+                    state[i, j], members[count, 0], members[count, 1] = 2, i, j
+                    count += 1
+                    top, bottom, left, right = (
+                        min(top, i),
+                        max(bottom, i),
+                        min(left, j),
+                        max(right, j),
+                    )
+        bounded = max(bottom - top, right - left) < length and count <= 16 + 4 * length
+    for k in range(count):
+        state[members[k, 0], members[k, 1]] = 0
+    return count if bounded and count <= 20 + 4 * max(bottom - top, right - left) else 0
+
+
+@helper
+def _is_saturated_star(plane: np.ndarray, members: np.ndarray, base: float, sign: float) -> bool:
+    """Whether a spot is round with a flat top and wings."""
+    peak, flux, flat, extent = 0.0, 0.0, 0, 0
+    for k in range(len(members)):
+        height = _height(plane, members[k, 0], members[k, 1], base, sign)
+        flat = 1 if height > peak else flat + (height == peak)
+        peak, flux = max(peak, height), flux + height
+        extent = max(extent, abs(members[k, 0] - members[0, 0]), abs(members[k, 1] - members[0, 1]))
+    return flat >= 2 and flux > (flat + 3) * peak and len(members) > extent**2 / 2
+
+
+@helper
+def _mark(
+    plane: np.ndarray, members: np.ndarray, base: float, sign: float, found: np.ndarray
+) -> bool:
+    """Mark a spot, less a star that it merely touches. Return whether all of it went."""
+    y, x = members[0, 0], members[0, 1]
+    flux = sharp_flux = down = across = peak = 0.0
+    for k in range(1, len(members)):
+        i, j = members[k, 0], members[k, 1]
+        height = _height(plane, i, j, base, sign)
+        low, _, diagonal, _ = _flanks(plane, i, j, base, sign)
+        members[k, 2] = low < 0.52 * height or diagonal < 0.2 * height
+        flux, sharp_flux, peak = (
+            flux + height,
+            sharp_flux + height * members[k, 2],
+            max(peak, height),
+        )
+        down, across = down + height * (i - y), across + height * (j - x)
+    centred = math.hypot(down, across) <= 0.9 * flux and peak <= _height(plane, y, x, base, sign)
+    whole = centred or sharp_flux >= 0.4 * flux
+    found[y, x] = True
+    for k in range(1, len(members)):
+        if whole or members[k, 2]:
+            found[members[k, 0], members[k, 1]] = True
+    return whole
+
+
+@helper
+def _mark_rim(
+    plane: np.ndarray,
+    median: np.ndarray,
+    members: np.ndarray,
+    sign: float,
+    floor: float,
+    found: np.ndarray,
+) -> None:
+    for k in range(len(members)):
+        y, x = members[k, 0], members[k, 1]
+        for i in range(max(y - 1, 0), min(y + 2, len(found))):
+            for j in range(max(x - 1, 0), min(x + 2, found.shape[1])):
+                found[i, j] |= _height(plane, i, j, float(median[i, j]), sign) > floor
+
+
+@helper
+def _floor(median: np.ndarray, y: int, x: int, sign: float) -> float:
+    """The level beside a ridge that the median follows; elsewhere the median."""
+    rows, columns = median.shape
+    floor = sign * median[y, x]
+    for dy, dx in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        i, j = dy * NOISE_REACH, dx * NOISE_REACH
+        ahead = median[min(y + i, rows - 1), min(max(x + j, 0), columns - 1)]
+        behind = median[max(y - i, 0), min(max(x - j, 0), columns - 1)]
+        floor = min(floor, max(sign * ahead, sign * behind))
+    return sign * floor
+
+
+@helper
+def _rivals(plane: np.ndarray, median: np.ndarray, y: int, x: int, sign: float, bar: float) -> int:
+    """The number of samples nearby that are `bar` above their medians."""
+    count = 0
+    for i in range(max(y - NOISE_REACH, 0), min(y + NOISE_REACH + 1, median.shape[0])):
+        for j in range(max(x - NOISE_REACH, 0), min(x + NOISE_REACH + 1, median.shape[1])):
+            count += _height(plane, i, j, float(median[i, j]), sign) > bar
+    return count
+
+
+@helper
+def _trace(scene: tuple, faint: float, bar: float, criteria: Criteria, found: np.ndarray) -> None:
+    """Mark the spot of the seed in the first row of `members`, if it is one."""
+    plane, median, _, members, sign = scene
+    y, x = members[0, 0], members[0, 1]
+    base, floor = float(median[y, x]), _floor(median, y, x, sign)
+    excess = _height(plane, y, x, base, sign)
+    bars = floor, max(0.02 * excess, faint), 0.1 * excess
+    count = _flood(scene, bars, criteria.max_length, 1)
+    if count >= 3 and not criteria.crowded:
+        # A streak may be a piece of a ring that is faint or has gaps.
+        alone = (count < 6 or excess > 2.5 * bar) and _flood(scene, bars, criteria.max_length, 2) > 0
+        count = _flood(scene, bars, criteria.max_length, 1) if alone else 0
+    if count:
+        spot = members[:count]
+        if count > 2 and _is_saturated_star(plane, spot, floor, sign):
+            return
+        if _mark(plane, spot, base, sign, found) and count > 2:
+            _mark_rim(plane, median, spot, sign, faint, found)
+        return
+    # On a structure that runs on, an outlier towers over it or has no rivals.
+    found[y, x] |= _flanks(plane, y, x, floor, sign)[3] < excess / 5
+    count = _flood(scene, (base, excess / 3, excess / 3), min(3, criteria.max_length), 1)
+    if count and _rivals(plane, median, y, x, sign, excess / 3) <= count + 1:
+        _mark(plane, members[:count], base, sign, found)
+
+
+@kernel
+def find_spots(
+    plane: np.ndarray, median: np.ndarray, scatter: np.ndarray, state: np.ndarray, criteria: Criteria, found: np.ndarray
+) -> None:
+    """Mark the outliers in `found`. `state` is uint8, and 1 at missing samples."""
+    members = np.empty((44 + 4 * criteria.max_length, 3), np.intp)
+    odd = np.empty(median.shape[1], np.bool_)
+    least = bar_for(0.0, criteria)
+    gain = bar_for(1.2, criteria) - least
+    for y in range(len(median)):
+        values, bases, scatters = plane[y + MARGIN, MARGIN:], median[y], scatter[y]
+        for x in range(len(odd)):  # a cheap first sieve, which vectorises
+            odd[x] = abs(np.float64(values[x]) - bases[x]) > least + gain * scatters[x]
+        for x in range(len(odd)):
+            if not odd[x] or state[y, x]:
+                continue
+            base = float(bases[x])
+            sign = 1.0 if values[x] > base else -1.0
+            quiet, noise = local_noise(scatter, y, x, criteria.quantum)
+            noise = criteria.absolute / 5 if criteria.absolute else noise
+            bar = bar_for(noise, criteria)
+            if sign * (values[x] - base) <= bar or not (criteria.bright if sign > 0 else criteria.dark):
+                continue
+            if criteria.crowded and _stands_apart(plane, y, x, base, sign):
+                found[y, x] = True
+            if _is_seed(plane, y, x, base, sign, noise, criteria):
+                members[0, 0], members[0, 1] = y, x
+                faint = min(3 * quiet + criteria.quantum, 0.6 * bar)
+                _trace((plane, median, state, members, sign), faint, bar, criteria, found)

@@ -1,0 +1,1 @@
+"""The transformers. Import them from ``skimpulse``; these modules are private."""

@@ -1,0 +1,157 @@
+"""The transformers for detector frames."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.checks import check_binary, check_flag, check_number
+from .._core.progress import tracking
+from ..restoration._defects import find_defects
+from ..restoration._outliers import remove_outliers
+from ..restoration._repair import repair_pixels
+from ._base import Images, ThreadedTransformer, wraps
+from ._samples import spaced
+
+
+@wraps(remove_outliers)
+class OutlierRemover(ThreadedTransformer):
+    """Remove hot and dead pixels, zingers and cosmic rays from detector frames.
+
+    The transformer of :func:`remove_outliers`. It needs no `fit`. With `temporal`,
+    a batch of single frames is itself the stack, so its order matters.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import skimpulse as si
+    >>> X = np.random.default_rng(0).poisson(400, (3, 64, 64))
+    >>> X[1, 10, 20] = 9000
+    >>> np.argwhere(si.OutlierRemover().transform(X) != X).tolist()
+    [[1, 10, 20]]
+    """
+
+    _: KW_ONLY
+    threshold: float = 5.0
+    absolute_threshold: float | None = None
+    polarity: str = "both"
+    max_length: int = 48
+    grow: int = 0
+    mosaic: bool = False
+    temporal: bool = False
+
+    def _filter_each(self, images: Images, options: dict[str, Any]) -> Images:
+        if not self.temporal or self._image(images[0]).stack_shape:
+            return super()._filter_each(images, options)
+        _check_shapes(images, images[0].shape, "temporal=True compares frames")
+        stack = np.ma.stack(images) if any(map(np.ma.isMaskedArray, images)) else np.stack(images)
+        return list(self._filter_stack(stack, options))
+
+
+@wraps(repair_pixels)
+class BadPixelCorrector(ThreadedTransformer):
+    """Learn a camera's fixed defects, and repair those pixels alone.
+
+    `fit` takes dark frames, flat frames, both, or ordinary frames of a changing
+    scene. It finds the pixels that are hot or dead in most of them, those that
+    never change, and bad rows and columns. It reads at most 32 frames, evenly
+    spaced. `transform` applies :func:`repair_pixels`.
+
+    Parameters
+    ----------
+    mask : array_like of bool, optional
+        The defects, if they are known, in the shape of a frame. No `fit` is then needed.
+    threshold : float, default 5.0
+        How far a defect stands out, in standard deviations of the noise.
+    method : {'median', 'network'}, default 'median'
+        As in :func:`repair_pixels`.
+
+    Attributes
+    ----------
+    mask_ : ndarray of bool
+        True at the defects, in the shape of a frame.
+
+    Notes
+    -----
+    A sharp point or line of a scene that never moves cannot be told from a defect.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import skimpulse as si
+    >>> darks = np.random.default_rng(0).poisson(100, (5, 64, 64))
+    >>> darks[:, 10, 20] += 500
+    >>> darks[2, 30, 30] += 500  # a passing cosmic ray
+    >>> np.argwhere(si.BadPixelCorrector().fit(darks).mask_).tolist()
+    [[10, 20]]
+    """
+
+    mask: ArrayLike | None = None
+    _: KW_ONLY
+    threshold: float = 5.0
+    method: str = "median"
+    mosaic: bool = False
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = self.mask is None
+        return tags
+
+    def _options(self) -> dict[str, Any]:
+        options = self._parameters()
+        del options["threshold"]
+        return options | {
+            "mask": self.mask_ if self.mask is None else check_binary("mask", self.mask)
+        }
+
+    def _read(self, X: Any, reset: bool) -> tuple[Any, Images]:
+        X, images = super()._read(X, reset)
+        known = self.mask if reset or self.mask is not None else self.mask_
+        for image in images if known is not None else ():
+            try:
+                self._image(image).check_mask(known)
+            except ValueError as error:
+                raise ValueError(
+                    f"frames must be of the size of the camera's defect mask: {error}"
+                ) from None
+        return X, images
+
+    def _learn(self, images: Images, clean: Images | None) -> None:
+        threshold, period = (
+            check_number("threshold", self.threshold, positive=True),
+            1 + check_flag("mosaic", self.mosaic),
+        )
+        shared = {name: getattr(self, name) for name in ("method", "mosaic", "workers")}
+        self._check(images, shared | {"mask": np.zeros((0, 0))})
+        if self.mask is not None:
+            self.mask_ = check_binary("mask", self.mask).copy()
+            return
+        _check_shapes(images, images[0].shape, "fit learns one camera")
+        frames = spaced(
+            [frame for image in spaced(images, 32) for frame in self._image(image).frames()], 32
+        )
+        mask = np.zeros(frames[0].data.shape, bool)
+        with tracking("fit", len(mask) * period**2) as advance:
+            for channel, plane in enumerate(mask):
+                for phase in frames[0].phases(period):
+                    parts = (frame.cut(*phase) for frame in frames)
+                    stack = np.array(
+                        [
+                            np.where(p.missing()[channel], np.float32(np.nan), p.data[channel])
+                            for p in parts
+                        ]
+                    )
+                    plane[phase] = find_defects(stack, threshold)
+                    advance(1)
+        source = self._image(images[0])
+        frame_axes = source.order[len(source.stack_shape) :]
+        self.mask_ = (mask[0] if source.grey else mask).transpose(np.argsort(frame_axes)).copy()
+
+
+def _check_shapes(images: Images, shape: tuple[int, ...], reason: str) -> None:
+    for image in images:
+        if image.shape != shape:
+            raise ValueError(f"{reason}, so all must have one shape, got {shape} and {image.shape}")

@@ -11,7 +11,7 @@ from .._core.frames import Frame
 from .._core.jit import kernel
 from .._core.simd import LANES, load, single, store
 
-MAX_SIDE = 13
+MAX_SIDE = 15
 
 
 def square_side(patches: Sequence[Frame], black: float, white: float) -> int:
@@ -29,7 +29,8 @@ def square_side(patches: Sequence[Frame], black: float, white: float) -> int:
     density = hits / trials if trials > 0.01 * pairs else 1.0
     # Noise makes neighbours differ, which bounds it where few samples are ordinary.
     density = min(max(min(density, 2 * flips / max(pairs, 1)), 1e-3), 0.99)
-    return min(max(math.ceil(math.sqrt(math.log(2e-6) / math.log(density))), 2), MAX_SIDE)
+    # The odds must be this long because a mirrored border shows each sample twice.
+    return min(max(math.ceil(math.sqrt(math.log(1e-8) / math.log(density))), 2), MAX_SIDE)
 
 
 def noise_suspects(side: np.ndarray, size: int) -> np.ndarray:

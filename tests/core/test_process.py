@@ -1,0 +1,68 @@
+"""Behaviour that depends on the state of the process."""
+
+import ast
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import skimpulse as si
+
+ROOT = Path(si.__file__).parent
+LAYERS = {"_core": 0, "metrics": 1, "noise": 1, "filters": 1, "restoration": 2, "estimators": 3}
+
+
+def python(code, **env):
+    env = os.environ | {"PYTHONPATH": str(ROOT.parent)} | env
+    done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def test_import_is_lazy():
+    heavy = "print(sorted({'numba', 'sklearn', 'dask', 'torch'} & set(sys.modules)))"
+    code = f"import sys, skimpulse; {heavy}; skimpulse.denoise_impulse; {heavy}"
+    assert python(code).splitlines() == ["[]", "['numba']"]
+
+
+def test_runs_where_no_cache_can_be_written():
+    # File modes do not stop root, so every directory is made to refuse.
+    code = """
+import numba, numba.core.caching
+def refuse(self):
+    raise PermissionError
+numba.core.caching._CacheLocator.ensure_cache_path = refuse
+import skimpulse as si
+try:
+    numba.njit(si.mean_filter, cache=True)
+except RuntimeError:
+    print(si.mean_filter([[9, 0, 0]], mode="wrap").tolist())
+"""
+    assert python(code) == "[[3, 3, 3]]"
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_after_fork():
+    code = """
+import multiprocessing, numpy as np, skimpulse as si
+image = np.random.default_rng(0).integers(256, size=(900, 900), dtype=np.uint8)
+def job(workers):
+    return si.similarity_filter(image, workers=workers)
+expected = job(2)
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    print(all((out == expected).all() for out in pool.map(job, [2, 3])))
+"""
+    assert python(code) == "True"
+
+
+def test_imports_run_downward():
+    crossings = set()
+    for path in ROOT.rglob("*.py"):
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                crossings.add((parts[0], node.module.split(".")[0]))
+    assert ("estimators", "filters") in crossings
+    assert [(a, b) for a, b in crossings if LAYERS[a] <= LAYERS[b]] == []

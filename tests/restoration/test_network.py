@@ -1,0 +1,36 @@
+from importlib import resources
+
+import numpy as np
+import pytest
+
+from skimpulse.restoration import _features as features
+from skimpulse.restoration._convolution import Layer, Maps
+from skimpulse.restoration._network import Stage
+
+from .. import images
+from ..naive import network as naive
+
+
+@pytest.mark.parametrize("side", [1, 3])
+@pytest.mark.parametrize("shape", [(1, 1), (6, 17), (9, 300)])
+def test_layer_equals_naive(side, shape):
+    rng = np.random.default_rng(0)
+    weight, bias = rng.normal(size=(11, 5, side, side)), rng.normal(size=11)
+    maps = Maps.empty(5, *shape).framed()
+    maps.inner[...] = rng.normal(size=(5, *shape))
+    expected = naive.convolve(maps.inner, weight, bias).clip(0 if side == 3 else -np.inf)
+    np.testing.assert_allclose(Layer(weight, bias)(maps).inner[:11], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("name", "channels"), [("grey", 1), ("colour", 3)])
+def test_stage_equals_naive(name, channels):
+    x = np.float32(images.noisy(images.colour(12, 20)).transpose(2, 0, 1)[:channels] / 255)
+    view = features.first_view(x, np.isin(x, [0, 1]))
+    with np.load(resources.files("skimpulse.restoration") / f"{name}.npz") as arrays:
+        head, hidden = naive.stage(dict(arrays), "first", view.inputs)
+    verdict, maps = Stage("first", channels)(view)
+    logit, step, _, *weights = head.reshape(-1, *x.shape)
+    guess = view.start + features.STEP * step + np.sum(np.multiply(weights, view.offers), axis=0)
+    np.testing.assert_allclose(maps.inner, hidden, atol=1e-3)
+    np.testing.assert_allclose(verdict.logit, features.LOGIT * logit, atol=1e-2)
+    np.testing.assert_allclose(verdict.guess, guess, atol=1e-4)

@@ -139,7 +139,7 @@ def normalized_color_difference(
     from skimage.color import rgb2luv
 
     true, test = _floats(image_true, image_test)
-    if channel_axis is None or Image(true, channel_axis, None).channels != 3:
+    if channel_axis is None or true.ndim < 3 or Image(true, channel_axis, None).channels != 3:
         raise ValueError(
             f"NCD needs RGB images with 3 entries along channel_axis, got shape {true.shape} "
             f"and channel_axis={channel_axis}"

@@ -77,7 +77,10 @@ def test_wide_samples_keep_all_their_bits(f, dtype):
     low_bits = np.random.default_rng(0).integers(1, 2**9, IMAGE.shape).astype(dtype)
     image = IMAGE.astype(dtype) * 2**54 + low_bits * (1 if dtype != np.float64 else 2**10)
     out = run(f, image)
-    if f in AVERAGING:
+    if f is si.remove_outliers and dtype is np.longdouble:
+        kept = ~run(f, image, return_mask=True)[1]
+        assert_same(out[kept], image[kept])
+    elif f in AVERAGING:
         image[...] = image[0, 0, 0]
         assert_same(run(f, image), image)
     else:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from collections.abc import Callable
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -109,8 +111,12 @@ class ImageTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Returns
         -------
         float
-            The score. A perfect image counts as 200 dB.
+            The score. A perfect image counts as 200 dB. If `y` holds something
+            else, such as class labels, there is a warning and the score is NaN.
         """
+        if y is not None and not self._holds_images(y, *self._read(X, reset=False)):
+            warnings.warn("score needs the clean images as y", UndefinedMetricWarning, stacklevel=2)
+            return np.nan
         return psnr_scorer(self, X, y)
 
     def __sklearn_tags__(self) -> Any:
@@ -188,9 +194,9 @@ class ImageTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if reset:
             self.n_images_seen_ = 0
         self.n_images_seen_ += len(images)
-        return images, as_references(y, images, self.image_shape) if self._holds_images(
-            y, X, images
-        ) else None
+        if not self._holds_images(y, X, images):
+            return images, None
+        return images, as_references(y, images, self.image_shape)
 
     def _holds_images(self, y: Any, X: Any, images: Images) -> bool:
         """A pipeline hands every step the same y, which may be meant for another."""

@@ -42,10 +42,11 @@ class WeightedVectorFilter(WindowTransformer):
         What the output is drawn towards. 'reference' (the paper's equation 3) is
         the clean image, 'median' (4) the median of each channel, and
         'median_center' (5) that and the noisy pixel, which can let impulses pass.
-        'auto' is 'reference' if there are clean images. If not, it takes the
-        output of :func:`denoise_impulse` for them and holds the result back
-        towards equal weights; should the vector median do better on ``X`` even
-        so, `transform` applies that.
+        'auto' is 'reference' if there are clean images, with the weights drawn
+        back towards equal ones if that is clearly better on them. Without clean
+        images it takes the output of :func:`denoise_impulse` for them and draws the
+        weights further back; should the vector median do better on ``X`` even so,
+        `transform` applies that.
     learning_rate : float, default 0.5
         The paper's μ.
     data_range : float, optional
@@ -138,54 +139,58 @@ class WeightedVectorFilter(WindowTransformer):
             curves.append(adapt(weights, fixed, window, (noisy, desired), border, span / 255, rule))
 
         sources, p = [*map(self._image, images)], rule.p
-        with tracking("fit", len(sources)) as advance:
-            if name == "auto" and clean is None:
-                pairs = tuning_pairs(sources, None, span)
-                for pair in pairs:
-                    learn(Stack(pair.noisy).frame(()), Stack(pair.clean).frame(()), pair.span)
-                weights, p = self._cautious(weights, window, pairs)
-            else:
+        if name == "auto" and clean is None:
+            pairs = tuning_pairs(sources, None, span)
+            for pair in pairs:
+                learn(Stack(pair.noisy).frame(()), Stack(pair.clean).frame(()), pair.span)
+            weights, p = self._cautious(weights, window, pairs)
+        else:
+            truths = clean if name in ("auto", "reference") else None
+            with tracking("fit", len(sources)) as advance:
                 for k, source in enumerate(sources):
-                    wanted = (
-                        clean[k]
-                        if clean and name in ("auto", "reference")
-                        else self._median(images[k], window)
-                    )
-                    for frame, desired in zip(
-                        source.frames(), self._image(wanted).frames(), strict=True
-                    ):
-                        learn(
-                            frame,
-                            desired,
-                            survey(frame, Needs.for_range(source.dtype, span)).levels(span).span,
-                        )
+                    wanted = self._image(truths[k] if truths else self._median(images[k], window))
+                    for frame, desired in zip(source.frames(), wanted.frames(), strict=True):
+                        found = survey(frame, Needs.for_range(source.dtype, span))
+                        learn(frame, desired, found.levels(span).span)
                     advance(1)
+        if name == "auto" and clean:
+            pairs = tuning_pairs(sources, [*map(self._image, clean)], span)
+            weights = self._checked(weights, window, pairs)
         self.weights_, self.p_, self.learning_curve_ = weights, p, np.concatenate([[], *curves])
 
     def _median(self, image: np.ndarray, window: np.ndarray) -> np.ndarray:
         shared = ("mode", "cval", "channel_axis", "axes", "workers")
         return median_filter(image, window, **{name: getattr(self, name) for name in shared})
 
+    def _error(self, weights: np.ndarray, pairs: list[Pair]) -> float:
+        options = self._parameters() | PLANAR | {"weights": weights}
+        return log_error(pairs, lambda pair: weighted_vector_filter(pair.noisy, **options))
+
+    def _checked(self, weights: np.ndarray, window: np.ndarray, pairs: list[Pair]) -> np.ndarray:
+        """The rule can overshoot the centre's weight, so that impulses pass."""
+        trials = [_towards_equal(weights, window, share) for share in (0.8, 0.6, 0.4)]
+        errors = [self._error(trial, pairs) for trial in trials]
+        overshot = min(errors) < self._error(weights, pairs) - _CLEAR_GAIN
+        return trials[np.argmin(errors)] if overshot else weights
+
     def _cautious(
         self, weights: np.ndarray, window: np.ndarray, pairs: list[Pair]
     ) -> tuple[np.ndarray, float]:
-        """Return the most nearly equal weights that keep most of the gain over the vector median."""
-        options = self._parameters() | PLANAR
-
-        def error(trial: np.ndarray) -> float:
-            return log_error(
-                pairs,
-                lambda pair: weighted_vector_filter(pair.noisy, **options | {"weights": trial}),
-            )
-
-        equal = window * (weights[window].mean() or 1.0)
+        """Return the most nearly equal weights that keep most of the gain over the VMF."""
+        equal = _towards_equal(weights, window, 0)
         centred = equal.copy()
         centred[reach_of(window)] *= 2
-        trials = [centred, *(equal + share * (weights - equal) for share in (0.5, 0.75, 1.0))]
+        trials = [centred, *(_towards_equal(weights, window, share) for share in (0.5, 0.75, 1))]
         plain = log_error(
             pairs, lambda pair: vector_median_filter(pair.noisy, window, channel_axis=0)
         )
-        gains = plain - np.array([error(trial) for trial in trials])
+        gains = plain - np.array([self._error(trial, pairs) for trial in trials])
         if gains.max() < _CLEAR_GAIN:
             return equal, 0.0
         return trials[np.argmax(gains >= 0.6 * gains.max())], float(self.p)
+
+
+def _towards_equal(weights: np.ndarray, window: np.ndarray, share: float) -> np.ndarray:
+    """Keep this share of the weights' departure from their mean."""
+    equal = window * (weights[window].mean() or 1.0)
+    return equal + share * (weights - equal)

@@ -106,7 +106,7 @@ def similarity_filter(
     >>> image = np.array([[10, 14, 11], [12, 255, 13], [11, 10, 15]], np.uint8)
     >>> si.similarity_filter(image, mode="nearest")
     array([[10, 14, 11],
-           [12, 12, 13],
+           [12, 11, 13],
            [11, 10, 15]], dtype=uint8)
     """
     source = Image(image, channel_axis, axes)

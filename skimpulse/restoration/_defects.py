@@ -19,23 +19,24 @@ def find_defects(frames: np.ndarray, threshold: float) -> np.ndarray:
     # A defect shows in most frames, a passing spot in few. The quartiles also
     # pick out the darks and the flats where both are given.
     low, high = quantile(0.25), quantile(0.75)
-    defects = _stuck(quantile(1) - ranked[0], len(frames))
+    defects = _stuck(ranked, quantile(1) - ranked[0])
     for plane, polarity in (low, "bright"), (high, "dark"):
-        defects |= remove_outliers(plane, threshold=threshold, polarity=polarity, return_mask=True)[
-            1
-        ]
+        _, spots = remove_outliers(plane, threshold=threshold, polarity=polarity, return_mask=True)
+        defects |= spots
         defects |= _bad_columns(plane, threshold) | _bad_columns(plane.T, threshold)[:, None]
     return defects
 
 
-def _stuck(spread: np.ndarray, count: int) -> np.ndarray:
+def _stuck(ranked: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """Pixels that never change among neighbours that change by many steps."""
-    if count < 4 or not (spread > 0).any():
+    steps = np.diff(ranked[:8], axis=0)
+    if len(ranked) < 4 or not (steps > 0).any():
         return np.zeros(spread.shape, bool)
+    step = steps[steps > 0].min()
     usual = ndimage.percentile_filter(np.nan_to_num(spread), 30, size=5, mode="mirror")
     # A sound pixel repeats itself by chance with about these odds in each further frame.
-    odds = np.minimum(2 * np.min(spread[spread > 0]) / np.maximum(usual, 1e-300), 1)
-    return (spread == 0) & (odds ** (count - 1) < 1e-5)
+    odds = 2 * step / np.maximum(usual, 2 * step)
+    return (spread == 0) & (odds ** (len(ranked) - 1) < 1e-5)
 
 
 def _bad_columns(plane: np.ndarray, threshold: float) -> np.ndarray:
@@ -47,7 +48,7 @@ def _bad_columns(plane: np.ndarray, threshold: float) -> np.ndarray:
     filled = np.where(known, plane, np.median(plane[known]) if known.any() else 0)
     base = ndimage.median_filter(filled, (1, 5), mode="mirror")
     residual = (filled - base) * known
-    # The mean of the absolute residuals also catches a stuck column, which lies
+    # The size of the residuals also catches a stuck column, which lies
     # above its neighbours in some rows and below them in others.
     size = np.quantile(np.abs(residual), 0.6, axis=0)
     steps = np.abs(np.diff(filled, axis=0))

@@ -17,7 +17,7 @@ from .._core.frames import IMAGE, Box, Frame, Operator, Pair
 from .._core.image import Axes, Image, outputs
 from .._core.samples import to_dtype
 from .._core.survey import Needs, Survey
-from ._background import Background, dilate, is_crowded, quantum_of
+from ._background import Background, dilate, is_crowded, median_5x5, quantum_of
 from ._nearest import REACH, nearest_medians
 from ._spots import MARGIN, NOISE_REACH, Criteria, find_spots
 from ._transients import find_transients
@@ -167,12 +167,13 @@ class OutlierOperator(Operator):
         found = dilate(found, self.grow) & ~ground.missing
         where = np.divmod(np.flatnonzero(found), found.shape[1])
         if usual is None:
-            values = nearest_medians(
-                ground.values, found | ground.missing, *where, ground.median[where]
-            )
+            # float64 cannot hold every 64-bit integer.
+            exact = image.dtype.kind in "iu" and image.itemsize == 8 and not ground.missing.any()
+            plane = image.astype(native(image.dtype)) if exact else ground.values
+            median = median_5x5(plane) if exact else ground.median
+            values = nearest_medians(plane, found | ground.missing, *where, median[where])
         else:
             values = usual[where]
-        image[where] = (
-            values if values.dtype == native(image.dtype) else to_dtype(values, image.dtype)
-        )
+        same = values.dtype == native(image.dtype)
+        image[where] = values if same else to_dtype(values, image.dtype)
         return found

@@ -85,24 +85,24 @@ def _height(plane: np.ndarray, y: int, x: int, base: float, sign: float) -> floa
 
 
 @helper
-def _is_seed(
+def _seed_of(
     plane: np.ndarray, y: int, x: int, base: float, sign: float, noise: float, criteria: Criteria
-) -> bool:
+) -> int:
+    """2 for a seed, 1 for what could only be the end of a faint track, else 0."""
     excess, ridge = _height(plane, y, x, base, sign), 0.0
     for dy, dx in ((0, 1), (1, 0), (1, 1), (1, -1)):
         along = _pair(plane, y, x, dy, dx, base) + _pair(plane, y, x, 2 * dy, 2 * dx, base)
-        next_door = max(
-            _height(plane, y + dy, x + dx, base, sign), _height(plane, y - dy, x - dx, base, sign)
-        )
+        ahead = _height(plane, y + dy, x + dx, base, sign)
+        next_door = max(ahead, _height(plane, y - dy, x - dx, base, sign))
         ridge = max(ridge, min(sign * along / 2, next_door))
     # On a ridge the bar is higher, by the ridge and by its shot noise.
     noise = math.sqrt(noise**2 + criteria.quantum * ridge)
     bar = bar_for(noise, criteria)
-    if excess - ridge <= 0.8 * bar:
-        return False
     low, mean, diagonal, _ = _flanks(plane, y, x, base, sign)
     point = mean < max(0.33 * excess - 0.17 * bar, 0.48 * excess - 2.2 * noise)
-    return point or low < 0.45 * excess - 2.5 * noise or diagonal < 0.2 * excess - 2.5 * noise
+    if not (point or low < 0.45 * excess - 2.5 * noise or diagonal < 0.2 * excess - 2.5 * noise):
+        return 0
+    return 2 if excess - ridge > 0.8 * bar else int(excess > bar and ridge < 0.7 * excess)
 
 
 @helper
@@ -120,9 +120,9 @@ def _stands_apart(plane: np.ndarray, y: int, x: int, base: float, sign: float) -
 def _flood(scene: tuple, bars: tuple, length: int, step: int) -> int:
     """Extend `members` from the seed in its first row, in steps of up to `step`.
 
-    `bars` is ``(base, thin, broad)``. A sample joins if it is `broad` above the
-    base, or `thin` above both the base and its own median: a low, broad feature
-    that a track crosses is background.
+    `bars` is ``(base, thin, broad)``. A sample joins if it is `thin` above both the
+    base and its own median, so that a slope, or a low feature that a track crosses,
+    is background. From `broad` above the base, the level beside a ridge counts instead.
 
     Returns their number, or 0 if they are too many or span more than `length`.
     `state` is 1 at missing samples and is left as it was.
@@ -141,7 +141,8 @@ def _flood(scene: tuple, bars: tuple, length: int, step: int) -> int:
                 height = _height(plane, i, j, base, sign)
                 if height <= thin or state[i, j]:
                     continue
-                if height > broad or _height(plane, i, j, float(median[i, j]), sign) > thin:
+                level = _floor(median, i, j, sign) if height > broad else float(median[i, j])
+                if _height(plane, i, j, level, sign) > thin:
                     state[i, j], members[count, 0], members[count, 1] = 2, i, j
                     count += 1
                     top, bottom, left, right = (
@@ -165,14 +166,15 @@ def _is_saturated_star(plane: np.ndarray, members: np.ndarray, base: float, sign
         flat = 1 if height > peak else flat + (height == peak)
         peak, flux = max(peak, height), flux + height
         extent = max(extent, abs(members[k, 0] - members[0, 0]), abs(members[k, 1] - members[0, 1]))
-    return flat >= 2 and flux > (flat + 3) * peak and len(members) > extent**2 / 2
+    wings = 3 if flat < 12 else 0.3  # the deeper the saturation, the steeper the rim
+    return flat >= 2 and flux > (flat + wings) * peak and len(members) > extent**2 / 2
 
 
 @helper
 def _mark(
-    plane: np.ndarray, members: np.ndarray, base: float, sign: float, found: np.ndarray
+    plane: np.ndarray, members: np.ndarray, base: float, sign: float, least: float, found: np.ndarray
 ) -> bool:
-    """Mark a spot, less a star that it merely touches. Return whether all of it went."""
+    """Mark a spot from `least` up, less a star that it merely touches; say if there was none."""
     y, x = members[0, 0], members[0, 1]
     flux = sharp_flux = down = across = peak = 0.0
     for k in range(1, len(members)):
@@ -190,8 +192,9 @@ def _mark(
     whole = centred or sharp_flux >= 0.4 * flux
     found[y, x] = True
     for k in range(1, len(members)):
-        if whole or members[k, 2]:
-            found[members[k, 0], members[k, 1]] = True
+        i, j = members[k, 0], members[k, 1]
+        members[k, 2] = (whole or members[k, 2] > 0) and _height(plane, i, j, base, sign) > least
+        found[i, j] |= members[k, 2] > 0
     return whole
 
 
@@ -205,6 +208,8 @@ def _mark_rim(
     found: np.ndarray,
 ) -> None:
     for k in range(len(members)):
+        if k and not members[k, 2]:
+            continue
         y, x = members[k, 0], members[k, 1]
         for i in range(max(y - 1, 0), min(y + 2, len(found))):
             for j in range(max(x - 1, 0), min(x + 2, found.shape[1])):
@@ -235,7 +240,17 @@ def _rivals(plane: np.ndarray, median: np.ndarray, y: int, x: int, sign: float, 
 
 
 @helper
-def _trace(scene: tuple, faint: float, bar: float, criteria: Criteria, found: np.ndarray) -> None:
+def _mean_height(plane: np.ndarray, members: np.ndarray, base: float, sign: float) -> float:
+    total = 0.0
+    for k in range(len(members)):
+        total += _height(plane, members[k, 0], members[k, 1], base, sign)
+    return total / len(members)
+
+
+@helper
+def _trace(
+    scene: tuple, seed: int, faint: float, bar: float, criteria: Criteria, found: np.ndarray
+) -> None:
     """Mark the spot of the seed in the first row of `members`, if it is one."""
     plane, median, _, members, sign = scene
     y, x = members[0, 0], members[0, 1]
@@ -243,22 +258,26 @@ def _trace(scene: tuple, faint: float, bar: float, criteria: Criteria, found: np
     excess = _height(plane, y, x, base, sign)
     bars = floor, max(0.02 * excess, faint), 0.1 * excess
     count = _flood(scene, bars, criteria.max_length, 1)
+    # A streak may be a piece of a ring that is faint or has gaps.
+    solid = count >= 3 and _mean_height(plane, members[:count], base, sign) > bar
+    if seed < 2 and not solid:
+        return
     if count >= 3 and not criteria.crowded:
-        # A streak may be a piece of a ring that is faint or has gaps.
-        alone = (count < 6 or excess > 2.5 * bar) and _flood(scene, bars, criteria.max_length, 2) > 0
+        alone = solid or count < 6 or excess > 2.5 * bar
+        alone = alone and _flood(scene, bars, criteria.max_length, 2) > 0
         count = _flood(scene, bars, criteria.max_length, 1) if alone else 0
     if count:
         spot = members[:count]
         if count > 2 and _is_saturated_star(plane, spot, floor, sign):
             return
-        if _mark(plane, spot, base, sign, found) and count > 2:
+        if _mark(plane, spot, base, sign, 0.7 * bar, found) and count > 2:
             _mark_rim(plane, median, spot, sign, faint, found)
-        return
-    # On a structure that runs on, an outlier towers over it or has no rivals.
-    found[y, x] |= _flanks(plane, y, x, floor, sign)[3] < excess / 5
-    count = _flood(scene, (base, excess / 3, excess / 3), min(3, criteria.max_length), 1)
-    if count and _rivals(plane, median, y, x, sign, excess / 3) <= count + 1:
-        _mark(plane, members[:count], base, sign, found)
+    elif seed == 2:
+        # On a structure that runs on, an outlier towers over it or has no rivals.
+        found[y, x] |= _flanks(plane, y, x, floor, sign)[3] < excess / 5
+        count = _flood(scene, (base, excess / 3, excess / 3), min(3, criteria.max_length), 1)
+        if count and _rivals(plane, median, y, x, sign, excess / 3) <= count + 1:
+            _mark(plane, members[:count], base, sign, 0.0, found)
 
 
 @kernel
@@ -286,7 +305,8 @@ def find_spots(
                 continue
             if criteria.crowded and _stands_apart(plane, y, x, base, sign):
                 found[y, x] = True
-            if _is_seed(plane, y, x, base, sign, noise, criteria):
+            seed = _seed_of(plane, y, x, base, sign, noise, criteria)
+            if seed:
                 members[0, 0], members[0, 1] = y, x
                 faint = min(3 * quiet + criteria.quantum, 0.6 * bar)
-                _trace((plane, median, state, members, sign), faint, bar, criteria, found)
+                _trace((plane, median, state, members, sign), seed, faint, bar, criteria, found)

@@ -11,6 +11,9 @@ from .._core.jit import kernel
 from ._background import Background, dilate, median_5x5
 from ._spots import Criteria, bar_for, local_noise
 
+#: How far a spot's rim may reach beyond its clear outliers.
+_RIM = 4
+
 
 def _wide_median(median: np.ndarray) -> np.ndarray:
     """The median of 5x5 medians that lie side by side, which no spot can lift."""
@@ -37,7 +40,10 @@ def find_transients(
     found = np.zeros(values.shape, bool)
     for wanted, vote in zip((criteria.bright, criteria.dark), votes, strict=True):
         if wanted:
-            found |= (vote > 0) & (seen > 0) & dilate((vote == 2) & (seen > 0) & ~own.missing, 2)
+            spots = (vote == 2) & (seen > 0) & ~own.missing
+            for _ in range(_RIM):
+                spots = dilate(spots, 1) & (vote > 0) & (seen > 0)
+            found |= spots
     return found, np.where(seen > 0, total / np.maximum(seen, 1), own.median)
 
 
@@ -59,11 +65,8 @@ def _vote(
             size, rise = abs(excess[y, x]), -height[y, x] if side else height[y, x]
             vote = 0
             # A moving edge has no height, and a twinkling star is mostly there in both.
-            if (
-                size > rise / 2
-                and rise > size / 2
-                and size > 0.5 * bar_for(1.2 * scatter[y, x], criteria)
-            ):
-                bar = bar_for(local_noise(scatter, y, x, criteria.quantum)[1], criteria)
-                vote = int(size > 0.5 * bar) + int(size > (bar if criteria.absolute else 0.8 * bar))
+            if size > rise / 2 and rise > size / 2:
+                quiet, busy = local_noise(scatter, y, x, criteria.quantum)
+                bar = bar_for(busy, criteria) * (1.0 if criteria.absolute else 0.8)
+                vote = 2 if size > bar else int(size > 0.6 * bar_for(quiet, criteria))
             votes[side, y, x], votes[1 - side, y, x] = min(votes[side, y, x], vote), 0

@@ -49,8 +49,9 @@ def test_rules_equal_naive(rule, p):
 
 def test_partial_fit_continues_fit():
     X, y = [spotted(FIRST), spotted(SECOND)], [FIRST, SECOND]
-    whole = si.WeightedVectorFilter(channel_axis=-1).fit(X, y)
-    parts = si.WeightedVectorFilter(channel_axis=-1).partial_fit(X[:1], y[:1]).partial_fit(X[1:], y[1:])
+    whole, parts = (si.WeightedVectorFilter(rule="reference", channel_axis=-1) for _ in range(2))
+    whole.fit(X, y)
+    parts.partial_fit(X[:1], y[:1]).partial_fit(X[1:], y[1:])
     assert_same(parts.weights_, whole.weights_)
     assert_same(parts.learning_curve_, whole.learning_curve_)
     assert len(whole.learning_curve_) == 256
@@ -59,7 +60,7 @@ def test_partial_fit_continues_fit():
 @pytest.mark.parametrize(("amount", "y", "gain"), [(0.1, [FIRST], 1.5), (0.1, None, 0.5), (0.4, None, 0)])
 def test_weights_carry_over_to_another_image(amount, y, gain):
     fitted = si.WeightedVectorFilter(channel_axis=-1).fit([spotted(FIRST, amount)], y)
-    test = [spotted(SECOND, amount)], [SECOND]
+    test = [spotted(data.astronaut(), amount)], [data.astronaut()]
     assert fitted.score(*test) >= si.VectorMedianFilter(channel_axis=-1).score(*test) + gain
 
 

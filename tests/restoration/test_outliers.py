@@ -79,6 +79,12 @@ def test_stars_survive(peak, sky):
     assert np.mean(touched) < 0.02
 
 
+@pytest.mark.parametrize("peak", [1e4, 1e7])
+def test_saturated_stars_survive(peak):
+    light, centres = images.stars(peak)
+    assert ndimage.maximum_filter(flagged(counts(light + 50).clip(0, 3000)), 7)[*centres.T].mean() < 0.02
+
+
 def test_lines_edges_and_rings_survive():
     radius = np.hypot(ROWS - 120, COLUMNS - 130)
     lines = 100 + 5000 * (COLUMNS == 60) + 3000 * (ROWS + COLUMNS > 350)

@@ -1,0 +1,61 @@
+"""Timing, reading and printing, shared by the benchmarks."""
+
+import time
+import tracemalloc
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+from skimage import io, metrics
+
+
+def read(path: Path) -> np.ndarray:
+    """Return an 8-bit image as grey or RGB."""
+    image = io.imread(path)
+    return image if image.ndim == 2 else np.ascontiguousarray(image[..., :3])
+
+
+def layout(image: np.ndarray) -> dict:
+    """Return the `channel_axis` argument for an image."""
+    return {"channel_axis": -1 if image.ndim == 3 else None}
+
+
+def psnr(clean: np.ndarray, image: np.ndarray) -> float:
+    """Return the PSNR on the 8-bit scale."""
+    with np.errstate(divide="ignore"):
+        return metrics.peak_signal_noise_ratio(clean / 255, image / 255, data_range=1)
+
+
+def timed(call: Callable) -> tuple[object, float]:
+    """Return the result of one call and the seconds it took."""
+    start = time.perf_counter()
+    return call(), time.perf_counter() - start
+
+
+def best_times(*calls: Callable, budget: float = 1.0) -> list[float]:
+    """Return each call's least time, after a warm-up. They take turns, to share any slow spell."""
+    best, spent = [np.inf] * len(calls), [0.0] * len(calls)
+    for turn in range(40):
+        for k, call in enumerate(calls):
+            if turn < 3 or spent[k] < budget:
+                seconds = timed(call)[1]
+                best[k], spent[k] = min(best[k], seconds), spent[k] + seconds * (turn > 0)
+    return best
+
+
+def peak_megabytes(call: Callable) -> float:
+    """Return the most memory that a call holds besides its result; numba's arrays count too."""
+    tracemalloc.start()
+    result = call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return (peak - getattr(result, "nbytes", 0)) / 2**20
+
+
+def table(title: str, header: Sequence, rows: Sequence[Sequence]) -> None:
+    """Print a table in reStructuredText, with floats to two decimals."""
+    cells = [[f"{c:.2f}" if isinstance(c, float) else str(c) for c in row] for row in [header, *rows]]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    rule = "  ".join("=" * width for width in widths)
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    print(title, "", rule, lines[0], rule, *lines[1:], rule, "", sep="\n", flush=True)

@@ -1,0 +1,104 @@
+"""Measure remove_outliers on real detector frames, beside astroscrappy and a median threshold.
+
+The folder holds the frames that the manual's benchmark page lists.
+"""
+
+import argparse
+from pathlib import Path
+
+import astroscrappy
+import numpy as np
+import tifffile
+from _common import table
+from astropy.io import fits
+from scipy import ndimage
+
+import skimpulse as si
+
+AROUND = np.ones((3, 3), bool)
+
+
+def found_in(frame: np.ndarray) -> np.ndarray:
+    """Return what the default arguments flag."""
+    return si.remove_outliers(frame, return_mask=True)[1]
+
+
+def residual(frame: np.ndarray) -> np.ndarray:
+    """Return the excess over the 5x5 median."""
+    return frame.astype(float) - si.median_filter(frame, 5)
+
+
+def noise(frame: np.ndarray) -> np.ndarray:
+    """Return a robust local standard deviation."""
+    return 1.48 * si.median_filter(np.float32(np.abs(residual(frame))), 15)
+
+
+def real_defects(frames: dict) -> None:
+    """Print what goes from the frames as they are."""
+    mask, tracks = found_in(frames["gmos"]), np.zeros(frames["gmos"].shape, bool)
+    tracks[41:72, 142:161] = tracks[117:147, 35:43] = True
+    rows = [["gmos", "pixels flagged in the tracks; elsewhere", f"{mask[tracks].sum()}; {mask[~tracks].sum()}"]]
+    zingers = found_in(frames["xray_sinogram_i12"])[[669, 571, 162], [252, 290, 155]]
+    rows.append(["xray_sinogram_i12", "known zingers flagged", f"{zingers.sum()} of 3"])
+    for name in "neutron_edge_0", "neutron_edge_1", "neutron_dark":
+        frame, (out, mask) = frames[name], si.remove_outliers(frames[name], return_mask=True)
+        bar = np.maximum(20 * noise(frame), 500)
+        strong = residual(frame) > bar
+        left = strong & (out - (frame - residual(frame)) > bar / 2)
+        gone = f"{1 - left.sum() / strong.sum():.1%} of {strong.sum()}; {mask.mean():.1%}"
+        rows.append([name, "strong spot pixels gone; all flagged", gone])
+    columns = si.BadPixelCorrector().fit([frames["neutron_sinogram"]]).mask_.all(axis=0)
+    rows.append(["neutron_sinogram", "bad columns learned", np.flatnonzero(columns).tolist()])
+    table("Real defects", ["frame", "measure", "result"], rows)
+
+
+def inject(frame: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Add pixels, 2x2 clusters and short tracks, of 10 to 100 times the local noise."""
+    heights = np.zeros(frame.shape)
+    for y, x in rng.integers(8, np.subtract(frame.shape, 8), (frame.size // 1500, 2)):
+        turn, steps = rng.uniform(0, np.pi), np.arange(-3, 4)
+        track = np.rint([y + steps * np.sin(turn), x + steps * np.cos(turn)]).astype(int)
+        shape = [(y, x), np.s_[y : y + 2, x : x + 2], tuple(track)][rng.choice(3, p=[0.6, 0.2, 0.2])]
+        heights[shape] = 10 ** rng.uniform(1, 2)
+    scale = noise(frame)
+    return np.float32(frame + heights * np.maximum(scale, np.median(scale))), heights > 0
+
+
+def scores(mask: np.ndarray, truth: np.ndarray, own: np.ndarray) -> tuple[float, float]:
+    """Return precision and recall. The rim of an injected spot, and `own` defects, do not count."""
+    hits, false = (mask & truth).sum(), (mask & ~ndimage.binary_dilation(truth | own, AROUND)).sum()
+    return hits / max(hits + false, 1), hits / truth.sum()
+
+
+def injected(frames: dict) -> None:
+    """Print precision and recall; each peer gets the setting of its best F1 score on each frame."""
+    rows = []
+    for name in "gmos", "xray_sinogram_i12", "neutron_sinogram", "neutron_edge_0":
+        frame = np.float32(frames[name][:700, :700])
+        own = np.abs(residual(frame)) > 4 * noise(frame)
+        spotted, truth = inject(frame, np.random.default_rng(0))
+        excess = residual(spotted)
+        gain = float(np.median(frame) / np.median(noise(frame)) ** 2)
+        tried = [
+            [found_in(spotted)],
+            [astroscrappy.detect_cosmics(spotted, gain=gain, satlevel=np.inf, sigclip=s, objlim=o)[0]
+             for s in (4.5, 7) for o in (2, 5)],
+            [excess > bar for bar in np.quantile(excess[truth], np.linspace(0, 0.6, 25))],
+        ]  # fmt: skip
+        best = [max((scores(m, truth, own) for m in masks), key=lambda s: s[0] * s[1] / (sum(s) or 1)) for masks in tried]
+        rows.append([name, *(f"{p:.3f} / {r:.3f}" for p, r in best)])
+    table("Injected outliers: precision / recall", ["frame", "remove_outliers", "astroscrappy", "median threshold"], rows)
+
+
+def main() -> None:
+    """Read the frames and print both tables."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    readers = {".fits": lambda path: fits.getdata(path, "SCI"), ".tif": tifffile.imread, ".npy": np.load}
+    frames = {p.stem: readers[p.suffix](p) for p in parser.parse_args().folder.iterdir() if p.suffix in readers}
+    real_defects(frames)
+    injected(frames)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,189 @@
+"""Print the speed and memory of every filter beside SciPy, scikit-image, OpenCV and astroscrappy.
+
+Run it on an otherwise idle machine.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import astroscrappy
+import cv2
+import numpy as np
+from _common import best_times, peak_megabytes, read, table
+from scipy import ndimage
+from skimage import data, restoration
+from skimage.filters import rank
+from threadpoolctl import threadpool_limits
+
+import skimpulse as si
+
+
+class Case(NamedTuple):
+    """Our function on an image, and the speed to reach as a multiple of a peer's."""
+
+    name: str
+    function: Callable
+    image: np.ndarray
+    peer_name: str
+    peer: Callable
+    target: float
+
+
+def tiled(image: np.ndarray, rows: int = 2048, columns: int = 2048) -> np.ndarray:
+    """Return an image mirrored out, or cut down, to this size."""
+    extra = [(0, max(rows - len(image), 0)), (0, max(columns - image.shape[1], 0)), (0, 0)]
+    return np.pad(image, extra[: image.ndim], "symmetric")[:rows, :columns].copy()
+
+
+def simulated_frame() -> np.ndarray:
+    """Return counts with 2% of hot pixels."""
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(200 + 20.0 * ndimage.gaussian_filter(data.camera(), 2))
+    return np.uint16(counts + (rng.random(counts.shape) < 0.02) * rng.exponential(2000, counts.shape))
+
+
+def cases(photo: np.ndarray, frame: np.ndarray) -> list[Case]:
+    """Return everything that has a target."""
+    rgb = si.add_impulse_noise(tiled(photo), 0.05, channel_axis=-1, rng=0)
+    grey, rows = rgb[..., 1].copy(), []
+    for side in 3, 5:
+        for image in grey, grey * np.uint16(257), grey / np.float32(255):
+            ours, peer = partial(si.median_filter, footprint=side), partial(cv2.medianBlur, image, side)
+            rows.append(Case(f"median {side}x{side} {image.dtype}", ours, image, "OpenCV median", peer, 0.9))
+    large, part = partial(si.median_filter, footprint=15), grey[:512]
+    rows += [
+        Case("median 15x15", large, part, "SciPy median", partial(ndimage.median_filter, part, 15), 1),
+        Case("median 15x15", large, part, "skimage rank", partial(rank.median, part, np.ones((15, 15))), 1),
+    ]
+
+    scipy_rgb = partial(ndimage.median_filter, rgb, (3, 3, 1))
+    kernels = ["linear", "exponential", "reciprocal", "power", "arctan", "logistic", "root"]
+    vector = [
+        ("vector_median", {}, 25),
+        *(("similarity", {"kernel": k}, 25 if k == "linear" else 15) for k in kernels),
+        ("vector_directional", {}, 10),
+        ("directional_distance", {}, 10),
+        ("weighted_vector", {"weights": [[1, 2, 1], [2, 5, 2], [1, 2, 1]]}, 10),
+        ("hybrid_directional", {}, 10),
+        ("hybrid_directional", {"adaptive": True}, 10),
+        ("adaptive_neighbor", {}, 10),
+        ("fuzzy_vector_directional", {}, 10),
+        ("fuzzy_directional", {}, 5),
+    ]
+    for name, options, target in vector:
+        ours = partial(getattr(si, f"{name}_filter"), channel_axis=-1, **options)
+        label = f"{name} {options.get('kernel', 'adaptive' * ('adaptive' in options))}"
+        rows.append(Case(label, ours, rgb, "SciPy median", scipy_rgb, target))
+
+    bilateral, median = partial(cv2.bilateralFilter, grey, 5, 40, 3), partial(cv2.medianBlur, grey, 3)
+    rows.append(Case("switching_bilateral", si.switching_bilateral_filter, grey, "OpenCV bilateral", bilateral, 0.5))
+    for method in "min_max", "min", "enhanced_median", "mean_median":
+        rows.append(Case(f"hybrid {method}", partial(si.hybrid_filter, method=method), grey, "OpenCV median", median, 0.3))
+
+    clean, frame = tiled(photo)[..., 1], tiled(frame)
+    dense, hit = si.add_impulse_noise(clean, 0.5, rng=0, return_mask=True)
+    small, random = dense[:512, :512].copy(), si.add_impulse_noise(clean[:512, :512], 0.2, kind="random", rng=0)
+    inpaint = partial(restoration.inpaint_biharmonic, small, hit[:512, :512])
+    return [
+        *rows,
+        Case("switching_median", si.switching_median_filter, dense, "SciPy median 5x5", partial(ndimage.median_filter, dense, 5), 5),
+        Case("remove_outliers", si.remove_outliers, frame, "SciPy median", partial(ndimage.median_filter, frame, 3), 4),
+        Case("remove_outliers", si.remove_outliers, frame, "astroscrappy", partial(astroscrappy.detect_cosmics, frame), 50),
+        Case("denoise_impulse salt_pepper", si.denoise_impulse, small, "biharmonic", inpaint, 2),
+        Case("denoise_impulse random", si.denoise_impulse, random, "biharmonic", inpaint, 1),
+    ]
+
+
+def peers(rows: list[Case]) -> None:
+    """Print each case against its peer, on one thread and on the default threads."""
+    lines, slow = [], {}
+
+    def race(case: Case, workers: int | None) -> list[float]:
+        ours, key = partial(case.function, case.image, workers=workers), (case.peer, workers)
+        if key in slow:
+            return [*best_times(ours, budget=0.5), slow[key]]
+        times = best_times(ours, case.peer, budget=0.5)
+        if times[1] > 0.3:  # slow peers are timed once for all their rows
+            slow[key] = times[1]
+        return times
+
+    for case in rows:
+        cv2.setNumThreads(1)
+        with threadpool_limits(1):
+            ours, peer = race(case, 1)
+        cv2.setNumThreads(-1)
+        threaded, threaded_peer = race(case, None)
+        verdict = f"{case.target:g}" + " missed" * (peer / ours < case.target)
+        lines.append([case.name, f"{1e3 * ours:.1f}", case.peer_name, peer / ours, verdict, threaded_peer / threaded])
+    table("Speed as a multiple of the peer's", ["filter", "ms", "peer", "one thread", "target", "default threads"], lines)
+
+
+def scaling(rows: list[Case]) -> None:
+    """Print the distance from a copy, the gain from a second thread, the growth and the memory."""
+    lines = []
+    for name, (_, function, image, *_) in {case.name: case for case in rows}.items():
+        tenfold = tiled(image, 2 * len(image), 5 * image.shape[1])
+        one, two, copy, large, large_copy = best_times(
+            partial(function, image, workers=1), partial(function, image, workers=2), image.copy,
+            partial(function, tenfold, workers=1), tenfold.copy, budget=0.3,
+        )  # fmt: skip
+        memory = peak_megabytes(partial(function, tenfold))
+        growth = f"{large / one:.1f} ({large_copy / copy:.0f})"
+        lines.append([name, f"{one / copy:.1f}", one / two, growth, f"{memory:.0f}"])
+    table("Scaling", ["filter", "copies", "2 workers", "10x pixels (copy)", "peak MB"], lines)
+
+
+def fits(photo: np.ndarray) -> None:
+    """Print how long fitting takes, in transforms."""
+    y = [tiled(photo)]
+    X = [si.add_impulse_noise(y[0], 0.05, channel_axis=-1, rng=0)]
+    lines = []
+    for cls, target in (si.SimilarityFilter, 20), (si.WeightedVectorFilter, 30):
+        model = cls(channel_axis=-1, workers=1)
+        *fitting, transform = best_times(partial(model.fit, X), partial(model.fit, X, y), partial(model.transform, X))
+        lines.append([cls.__name__, *(seconds / transform for seconds in fitting), target])
+    table("Time of fit over that of transform", ["class", "without y", "with y", "at most"], lines)
+
+
+def start_up() -> None:
+    """Print the seconds from the import to the first result, with an empty and a full cache."""
+    lines = []
+    names = [name for name in si.__all__ if name.endswith("_filter")]
+    for name in ["__version__", *names, "remove_outliers", "denoise_impulse"]:
+        call = f"si.{name}" + "(image, channel_axis=-1)" * (name != "__version__")
+        code = (
+            "import time, numpy; rng = numpy.random.default_rng(0); image = numpy.full((96, 96, 3), 99, 'u1');"
+            "image[rng.random(image.shape) < 0.1] = 255; start = time.perf_counter();"
+            f"import skimpulse as si; {call}; print(time.perf_counter() - start)"
+        )
+        with tempfile.TemporaryDirectory() as cache:
+            run = partial(subprocess.check_output, [sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache})
+            lines.append([name.replace("__version__", "import alone"), float(run()), float(run())])
+    table("Seconds to the first result", ["call", "first ever", "later processes"], lines)
+
+
+def main() -> None:
+    """Print the tables that the command line asks for."""
+    parts = ["peers", "scaling", "fits", "start"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--photo", type=Path, help="an RGB photograph; by default a bundled one")
+    parser.add_argument("--frame", type=Path, help="a detector frame; by default a simulated one")
+    parser.add_argument("--only", default="", help="a part of the names of the filters to time")
+    parser.add_argument("--tables", nargs="+", choices=parts, default=parts)
+    args = parser.parse_args()
+    photo = read(args.photo) if args.photo else data.astronaut()
+    rows = [c for c in cases(photo, read(args.frame) if args.frame else simulated_frame()) if args.only in c.name]
+    runs = partial(peers, rows), partial(scaling, rows), partial(fits, photo), start_up
+    for part in args.tables:
+        runs[parts.index(part)]()
+
+
+if __name__ == "__main__":
+    main()

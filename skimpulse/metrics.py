@@ -280,7 +280,8 @@ def make_image_scorer(
     --------
     >>> import numpy as np
     >>> import skimpulse as si
-    >>> scorer = si.metrics.make_image_scorer(si.metrics.mean_absolute_error, greater_is_better=False)
+    >>> from skimpulse.metrics import make_image_scorer, mean_absolute_error
+    >>> scorer = make_image_scorer(mean_absolute_error, greater_is_better=False)
     >>> scorer(si.MedianFilter(), np.full((2, 8, 8), 13), np.full((2, 8, 8), 10))
     -3.0
     """

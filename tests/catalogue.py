@@ -20,7 +20,11 @@ def takes(function, name):
 
 PUBLIC = {name: getattr(si, name) for name in si.__all__ if name != "metrics"}
 #: Whatever maps an image to an image, given nothing else.
-FILTERS = [f for name, f in PUBLIC.items() if name.islower() and takes(f, "out") and name != "repair_pixels"]
+FILTERS = [
+    f
+    for name, f in PUBLIC.items()
+    if name.islower() and takes(f, "out") and name != "repair_pixels"
+]
 TRANSFORMERS = [cls for cls in PUBLIC.values() if hasattr(cls, "transform")]
 
 

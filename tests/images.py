@@ -45,5 +45,7 @@ def stars(peak, fwhm=2.5, seed=0, side=256):
     """Return a noiseless grid of stars, and the pixels of their centres."""
     centres = np.mgrid[16:side:32, 16:side:32].reshape(2, -1).T
     places = centres + np.random.default_rng(seed).uniform(-0.5, 0.5, centres.shape)
-    rows, columns = np.exp(-((np.arange(side) - places.T[..., None]) ** 2) * 4 * np.log(2) / fwhm**2)
+    rows, columns = np.exp(
+        -((np.arange(side) - places.T[..., None]) ** 2) * 4 * np.log(2) / fwhm**2
+    )
     return peak * rows.T @ columns, centres

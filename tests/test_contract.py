@@ -15,8 +15,17 @@ every_filter = pytest.mark.parametrize("f", FILTERS)
 IMAGE = images.noisy(images.colour(40, 52), 0.04)
 IMAGE.flags.writeable = False
 #: These compute new values; the others only select.
-AVERAGING = {si.mean_filter, si.denoise_impulse, si.switching_bilateral_filter, si.switching_median_filter}
-AVERAGING |= {si.hybrid_directional_filter, si.adaptive_neighbor_filter, si.fuzzy_vector_directional_filter}
+AVERAGING = {
+    si.mean_filter,
+    si.denoise_impulse,
+    si.switching_bilateral_filter,
+    si.switching_median_filter,
+}
+AVERAGING |= {
+    si.hybrid_directional_filter,
+    si.adaptive_neighbor_filter,
+    si.fuzzy_vector_directional_filter,
+}
 
 
 def run(f, image, **options):
@@ -103,9 +112,14 @@ def test_channel_axis_and_stacks(f):
     for axis in 0, 1, -3:
         moved = f(np.moveaxis(IMAGE, -1, axis), channel_axis=axis)
         assert_same(np.moveaxis(moved, axis, -1), expected)
-    stack, each = np.stack([IMAGE, IMAGE[::-1] // 2]), np.stack([expected, run(f, IMAGE[::-1] // 2)])
+    stack, each = (
+        np.stack([IMAGE, IMAGE[::-1] // 2]),
+        np.stack([expected, run(f, IMAGE[::-1] // 2)]),
+    )
     assert_same(run(f, stack), each)
-    assert_same(f(stack.transpose(1, 3, 2, 0), channel_axis=1, axes=(0, 2)), each.transpose(1, 3, 2, 0))
+    assert_same(
+        f(stack.transpose(1, 3, 2, 0), channel_axis=1, axes=(0, 2)), each.transpose(1, 3, 2, 0)
+    )
 
 
 @every_filter
@@ -125,15 +139,25 @@ def test_any_number_of_channels(f, channels):
 @pytest.mark.parametrize("f", taking("mode"))
 @pytest.mark.parametrize(
     ("mode", "pad"),
-    [("mirror", "reflect"), ("reflect", "symmetric"), ("nearest", "edge"), ("wrap", "wrap"), ("constant", "constant")],
+    [
+        ("mirror", "reflect"),
+        ("reflect", "symmetric"),
+        ("nearest", "edge"),
+        ("wrap", "wrap"),
+        ("constant", "constant"),
+    ],
 )
 def test_mode_equals_padding(f, mode, pad):
     image = IMAGE if f is si.switching_median_filter else IMAGE[:9, :11]
-    padded = np.pad(image, [(4, 4), (4, 4), (0, 0)], pad, **{"constant_values": 99} if pad == "constant" else {})
+    padded = np.pad(
+        image, [(4, 4), (4, 4), (0, 0)], pad, **{"constant_values": 99} if pad == "constant" else {}
+    )
     # The default hybrid filter makes two passes, and each has a border of its own.
     options = {"method": "min"} if f is si.hybrid_filter else {}
     out, inner = run(f, image, mode=mode, cval=99, **options), run(f, padded, **options)[4:-4, 4:-4]
-    if f is si.switching_median_filter and mode != "constant":  # padding changes its estimate of the density
+    if (
+        f is si.switching_median_filter and mode != "constant"
+    ):  # padding changes its estimate of the density
         assert np.mean(out != inner) < 0.002
     else:
         assert_same(out, inner)
@@ -142,7 +166,12 @@ def test_mode_equals_padding(f, mode, pad):
 @every_filter
 def test_missing_samples_stay_and_do_not_spread(f):
     image = IMAGE / 255
-    image[0, 0, 1], image[9, 9, 2], image[30, 40], image[15:24, 15:24] = np.inf, -np.inf, np.nan, np.nan
+    image[0, 0, 1], image[9, 9, 2], image[30, 40], image[15:24, 15:24] = (
+        np.inf,
+        -np.inf,
+        np.nan,
+        np.nan,
+    )
     missing, out = ~np.isfinite(image), run(f, image)
     assert_same(out[missing], image[missing])
     assert np.isfinite(out[~missing]).all()
@@ -154,7 +183,10 @@ def test_missing_samples_stay_and_do_not_spread(f):
 
 
 @every_filter
-@pytest.mark.parametrize("value", [np.uint8(0), np.uint8(255), np.uint16(700), np.float32(0.3), np.float64(-1e30), np.True_])
+@pytest.mark.parametrize(
+    "value",
+    [np.uint8(0), np.uint8(255), np.uint16(700), np.float32(0.3), np.float64(-1e30), np.True_],
+)
 @pytest.mark.parametrize("shape", [(20, 21), (1, 1), (1, 30), (30, 1), (0, 5), (0, 4, 4)])
 def test_constant_and_degenerate_images(f, value, shape):
     image = np.full((*shape, 3), value)

@@ -21,14 +21,20 @@ def test_ncd_follows_its_definition_on_any_scale():
     true, test = color.rgb2luv(CLEAN), color.rgb2luv(NOISY)
     expected = np.linalg.norm(true - test, axis=-1).sum() / np.linalg.norm(true, axis=-1).sum()
     assert metrics.normalized_color_difference(CLEAN, NOISY) == pytest.approx(expected)
-    assert metrics.normalized_color_difference(CLEAN.T / 255, NOISY.T / 255, channel_axis=0) == pytest.approx(expected)
+    assert metrics.normalized_color_difference(
+        CLEAN.T / 255, NOISY.T / 255, channel_axis=0
+    ) == pytest.approx(expected)
 
 
 def test_scorers_agree_with_scikit_image():
     median, out = si.MedianFilter(channel_axis=-1), si.median_filter(NOISY, channel_axis=-1)
     assert median.score([NOISY], [CLEAN]) == pytest.approx(images.psnr(CLEAN, out))
-    assert metrics.ssim_scorer(median, [NOISY], [CLEAN]) == pytest.approx(structural_similarity(CLEAN, out, channel_axis=-1))
-    assert metrics.ncd_scorer(median, [NOISY], [CLEAN]) == -metrics.normalized_color_difference(CLEAN, out)
+    assert metrics.ssim_scorer(median, [NOISY], [CLEAN]) == pytest.approx(
+        structural_similarity(CLEAN, out, channel_axis=-1)
+    )
+    assert metrics.ncd_scorer(median, [NOISY], [CLEAN]) == -metrics.normalized_color_difference(
+        CLEAN, out
+    )
     assert median.score([NOISY], [out]) == 200
 
 

@@ -10,7 +10,9 @@ from .catalogue import assert_same
 FLAT = np.full((200, 200, 3), 100, np.uint8)
 
 
-@given(st.floats(0, 1), st.floats(0, 1), st.sampled_from(["salt_pepper", "salt", "pepper", "random"]))
+@given(
+    st.floats(0, 1), st.floats(0, 1), st.sampled_from(["salt_pepper", "salt", "pepper", "random"])
+)
 def test_density_is_as_asked(amount, correlation, kind):
     options = {"kind": kind, "correlation": correlation, "channel_axis": -1, "rng": 0}
     out, hit = si.add_impulse_noise(FLAT, amount, return_mask=True, **options)
@@ -20,16 +22,24 @@ def test_density_is_as_asked(amount, correlation, kind):
 
 
 @pytest.mark.parametrize(
-    ("kind", "values"), [("salt", [255]), ("pepper", [0]), ("salt_pepper", [0, 255]), ("random", [*range(256)])]
+    ("kind", "values"),
+    [("salt", [255]), ("pepper", [0]), ("salt_pepper", [0, 255]), ("random", [*range(256)])],
 )
 def test_values(kind, values):
-    assert np.unique(si.add_impulse_noise(FLAT, 1, kind=kind, channel_axis=-1, rng=0)).tolist() == values
+    assert (
+        np.unique(si.add_impulse_noise(FLAT, 1, kind=kind, channel_axis=-1, rng=0)).tolist()
+        == values
+    )
 
 
 @pytest.mark.parametrize("correlation", [0, 0.5, 1])
 def test_correlation(correlation):
-    _, hit = si.add_impulse_noise(FLAT, 0.2, correlation=correlation, channel_axis=-1, rng=0, return_mask=True)
-    assert np.corrcoef(hit[..., 1].ravel(), hit[..., 2].ravel())[0, 1] == pytest.approx(correlation, abs=0.02)
+    _, hit = si.add_impulse_noise(
+        FLAT, 0.2, correlation=correlation, channel_axis=-1, rng=0, return_mask=True
+    )
+    assert np.corrcoef(hit[..., 1].ravel(), hit[..., 2].ravel())[0, 1] == pytest.approx(
+        correlation, abs=0.02
+    )
 
 
 @pytest.mark.parametrize(("dtype", "unit"), [("u1", 1), (">u2", 257), ("f4", 1 / 255)])
@@ -45,7 +55,10 @@ def test_seed_and_missing_samples():
     assert_same(*(si.add_impulse_noise(FLAT[..., 0], rng=3) for _ in range(2)))
 
 
-@pytest.mark.parametrize(("name", "value"), [("amount", 5), ("kind", "s&p"), ("correlation", -1), ("sigma", -1), ("rng", "x")])
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("amount", 5), ("kind", "s&p"), ("correlation", -1), ("sigma", -1), ("rng", "x")],
+)
 def test_bad_arguments(name, value):
     with pytest.raises((ValueError, TypeError), match=name):
         si.add_impulse_noise(FLAT[..., 0], **{name: value})

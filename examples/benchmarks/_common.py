@@ -54,7 +54,9 @@ def peak_megabytes(call: Callable) -> float:
 
 def table(title: str, header: Sequence, rows: Sequence[Sequence]) -> None:
     """Print a table in reStructuredText, with floats to two decimals."""
-    cells = [[f"{c:.2f}" if isinstance(c, float) else str(c) for c in row] for row in [header, *rows]]
+    cells = [
+        [f"{c:.2f}" if isinstance(c, float) else str(c) for c in row] for row in [header, *rows]
+    ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     rule = "  ".join("=" * width for width in widths)
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]

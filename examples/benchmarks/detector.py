@@ -37,7 +37,13 @@ def real_defects(frames: dict) -> None:
     """Print what goes from the frames as they are."""
     mask, tracks = found_in(frames["gmos"]), np.zeros(frames["gmos"].shape, bool)
     tracks[41:72, 142:161] = tracks[117:147, 35:43] = True
-    rows = [["gmos", "pixels flagged in the tracks; elsewhere", f"{mask[tracks].sum()}; {mask[~tracks].sum()}"]]
+    rows = [
+        [
+            "gmos",
+            "pixels flagged in the tracks; elsewhere",
+            f"{mask[tracks].sum()}; {mask[~tracks].sum()}",
+        ]
+    ]
     zingers = found_in(frames["xray_sinogram_i12"])[[669, 571, 162], [252, 290, 155]]
     rows.append(["xray_sinogram_i12", "known zingers flagged", f"{zingers.sum()} of 3"])
     for name in "neutron_edge_0", "neutron_edge_1", "neutron_dark":
@@ -58,7 +64,9 @@ def inject(frame: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.
     for y, x in rng.integers(8, np.subtract(frame.shape, 8), (frame.size // 1500, 2)):
         turn, steps = rng.uniform(0, np.pi), np.arange(-3, 4)
         track = np.rint([y + steps * np.sin(turn), x + steps * np.cos(turn)]).astype(int)
-        shape = [(y, x), np.s_[y : y + 2, x : x + 2], tuple(track)][rng.choice(3, p=[0.6, 0.2, 0.2])]
+        shape = [(y, x), np.s_[y : y + 2, x : x + 2], tuple(track)][
+            rng.choice(3, p=[0.6, 0.2, 0.2])
+        ]
         heights[shape] = 10 ** rng.uniform(1, 2)
     scale = noise(frame)
     return np.float32(frame + heights * np.maximum(scale, np.median(scale))), heights > 0
@@ -71,7 +79,7 @@ def scores(mask: np.ndarray, truth: np.ndarray, own: np.ndarray) -> tuple[float,
 
 
 def injected(frames: dict) -> None:
-    """Print precision and recall; each peer gets the setting of its best F1 score on each frame."""
+    """Print precision and recall; each peer gets its best setting for each frame, by F1."""
     rows = []
     for name in "gmos", "xray_sinogram_i12", "neutron_sinogram", "neutron_edge_0":
         frame = np.float32(frames[name][:700, :700])
@@ -85,17 +93,32 @@ def injected(frames: dict) -> None:
              for s in (4.5, 7) for o in (2, 5)],
             [excess > bar for bar in np.quantile(excess[truth], np.linspace(0, 0.6, 25))],
         ]  # fmt: skip
-        best = [max((scores(m, truth, own) for m in masks), key=lambda s: s[0] * s[1] / (sum(s) or 1)) for masks in tried]
+        best = [
+            max((scores(m, truth, own) for m in masks), key=lambda s: s[0] * s[1] / (sum(s) or 1))
+            for masks in tried
+        ]
         rows.append([name, *(f"{p:.3f} / {r:.3f}" for p, r in best)])
-    table("Injected outliers: precision / recall", ["frame", "remove_outliers", "astroscrappy", "median threshold"], rows)
+    table(
+        "Injected outliers: precision / recall",
+        ["frame", "remove_outliers", "astroscrappy", "median threshold"],
+        rows,
+    )
 
 
 def main() -> None:
     """Read the frames and print both tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    readers = {".fits": lambda path: fits.getdata(path, "SCI"), ".tif": tifffile.imread, ".npy": np.load}
-    frames = {p.stem: readers[p.suffix](p) for p in parser.parse_args().folder.iterdir() if p.suffix in readers}
+    readers = {
+        ".fits": lambda path: fits.getdata(path, "SCI"),
+        ".tif": tifffile.imread,
+        ".npy": np.load,
+    }
+    frames = {
+        p.stem: readers[p.suffix](p)
+        for p in parser.parse_args().folder.iterdir()
+        if p.suffix in readers
+    }
     real_defects(frames)
     injected(frames)
 

@@ -46,7 +46,9 @@ def simulated_frame() -> np.ndarray:
     """Return counts with 2% of hot pixels."""
     rng = np.random.default_rng(0)
     counts = rng.poisson(200 + 20.0 * ndimage.gaussian_filter(data.camera(), 2))
-    return np.uint16(counts + (rng.random(counts.shape) < 0.02) * rng.exponential(2000, counts.shape))
+    return np.uint16(
+        counts + (rng.random(counts.shape) < 0.02) * rng.exponential(2000, counts.shape)
+    )
 
 
 def cases(photo: np.ndarray, frame: np.ndarray) -> list[Case]:
@@ -55,12 +57,26 @@ def cases(photo: np.ndarray, frame: np.ndarray) -> list[Case]:
     grey, rows = rgb[..., 1].copy(), []
     for side in 3, 5:
         for image in grey, grey * np.uint16(257), grey / np.float32(255):
-            ours, peer = partial(si.median_filter, footprint=side), partial(cv2.medianBlur, image, side)
-            rows.append(Case(f"median {side}x{side} {image.dtype}", ours, image, "OpenCV median", peer, 0.9))
+            ours, peer = (
+                partial(si.median_filter, footprint=side),
+                partial(cv2.medianBlur, image, side),
+            )
+            rows.append(
+                Case(f"median {side}x{side} {image.dtype}", ours, image, "OpenCV median", peer, 0.9)
+            )
     large, part = partial(si.median_filter, footprint=15), grey[:512]
     rows += [
-        Case("median 15x15", large, part, "SciPy median", partial(ndimage.median_filter, part, 15), 1),
-        Case("median 15x15", large, part, "skimage rank", partial(rank.median, part, np.ones((15, 15))), 1),
+        Case(
+            "median 15x15", large, part, "SciPy median", partial(ndimage.median_filter, part, 15), 1
+        ),
+        Case(
+            "median 15x15",
+            large,
+            part,
+            "skimage rank",
+            partial(rank.median, part, np.ones((15, 15))),
+            1,
+        ),
     ]
 
     scipy_rgb = partial(ndimage.median_filter, rgb, (3, 3, 1))
@@ -82,20 +98,65 @@ def cases(photo: np.ndarray, frame: np.ndarray) -> list[Case]:
         label = f"{name} {options.get('kernel', 'adaptive' * ('adaptive' in options))}"
         rows.append(Case(label, ours, rgb, "SciPy median", scipy_rgb, target))
 
-    bilateral, median = partial(cv2.bilateralFilter, grey, 5, 40, 3), partial(cv2.medianBlur, grey, 3)
-    rows.append(Case("switching_bilateral", si.switching_bilateral_filter, grey, "OpenCV bilateral", bilateral, 0.5))
+    bilateral, median = (
+        partial(cv2.bilateralFilter, grey, 5, 40, 3),
+        partial(cv2.medianBlur, grey, 3),
+    )
+    rows.append(
+        Case(
+            "switching_bilateral",
+            si.switching_bilateral_filter,
+            grey,
+            "OpenCV bilateral",
+            bilateral,
+            0.5,
+        )
+    )
     for method in "min_max", "min", "enhanced_median", "mean_median":
-        rows.append(Case(f"hybrid {method}", partial(si.hybrid_filter, method=method), grey, "OpenCV median", median, 0.3))
+        rows.append(
+            Case(
+                f"hybrid {method}",
+                partial(si.hybrid_filter, method=method),
+                grey,
+                "OpenCV median",
+                median,
+                0.3,
+            )
+        )
 
     clean, frame = tiled(photo)[..., 1], tiled(frame)
     dense, hit = si.add_impulse_noise(clean, 0.5, rng=0, return_mask=True)
-    small, random = dense[:512, :512].copy(), si.add_impulse_noise(clean[:512, :512], 0.2, kind="random", rng=0)
+    small, random = (
+        dense[:512, :512].copy(),
+        si.add_impulse_noise(clean[:512, :512], 0.2, kind="random", rng=0),
+    )
     inpaint = partial(restoration.inpaint_biharmonic, small, hit[:512, :512])
     return [
         *rows,
-        Case("switching_median", si.switching_median_filter, dense, "SciPy median 5x5", partial(ndimage.median_filter, dense, 5), 5),
-        Case("remove_outliers", si.remove_outliers, frame, "SciPy median", partial(ndimage.median_filter, frame, 3), 4),
-        Case("remove_outliers", si.remove_outliers, frame, "astroscrappy", partial(astroscrappy.detect_cosmics, frame), 50),
+        Case(
+            "switching_median",
+            si.switching_median_filter,
+            dense,
+            "SciPy median 5x5",
+            partial(ndimage.median_filter, dense, 5),
+            5,
+        ),
+        Case(
+            "remove_outliers",
+            si.remove_outliers,
+            frame,
+            "SciPy median",
+            partial(ndimage.median_filter, frame, 3),
+            4,
+        ),
+        Case(
+            "remove_outliers",
+            si.remove_outliers,
+            frame,
+            "astroscrappy",
+            partial(astroscrappy.detect_cosmics, frame),
+            50,
+        ),
         Case("denoise_impulse salt_pepper", si.denoise_impulse, small, "biharmonic", inpaint, 2),
         Case("denoise_impulse random", si.denoise_impulse, random, "biharmonic", inpaint, 1),
     ]
@@ -121,8 +182,21 @@ def peers(rows: list[Case]) -> None:
         cv2.setNumThreads(-1)
         threaded, threaded_peer = race(case, None)
         verdict = f"{case.target:g}" + " missed" * (peer / ours < case.target)
-        lines.append([case.name, f"{1e3 * ours:.1f}", case.peer_name, peer / ours, verdict, threaded_peer / threaded])
-    table("Speed as a multiple of the peer's", ["filter", "ms", "peer", "one thread", "target", "default threads"], lines)
+        lines.append(
+            [
+                case.name,
+                f"{1e3 * ours:.1f}",
+                case.peer_name,
+                peer / ours,
+                verdict,
+                threaded_peer / threaded,
+            ]
+        )
+    table(
+        "Speed as a multiple of the peer's",
+        ["filter", "ms", "peer", "one thread", "target", "default threads"],
+        lines,
+    )
 
 
 def scaling(rows: list[Case]) -> None:
@@ -147,7 +221,9 @@ def fits(photo: np.ndarray) -> None:
     lines = []
     for cls, target in (si.SimilarityFilter, 20), (si.WeightedVectorFilter, 30):
         model = cls(channel_axis=-1, workers=1)
-        *fitting, transform = best_times(partial(model.fit, X), partial(model.fit, X, y), partial(model.transform, X))
+        *fitting, transform = best_times(
+            partial(model.fit, X), partial(model.fit, X, y), partial(model.transform, X)
+        )
         lines.append([cls.__name__, *(seconds / transform for seconds in fitting), target])
     table("Time of fit over that of transform", ["class", "without y", "with y", "at most"], lines)
 
@@ -159,12 +235,17 @@ def start_up() -> None:
     for name in ["__version__", *names, "remove_outliers", "denoise_impulse"]:
         call = f"si.{name}" + "(image, channel_axis=-1)" * (name != "__version__")
         code = (
-            "import time, numpy; rng = numpy.random.default_rng(0); image = numpy.full((96, 96, 3), 99, 'u1');"
+            "import time, numpy; rng = numpy.random.default_rng(0);"
+            "image = rng.integers(95, 99, (96, 96, 3), 'u1');"
             "image[rng.random(image.shape) < 0.1] = 255; start = time.perf_counter();"
             f"import skimpulse as si; {call}; print(time.perf_counter() - start)"
         )
         with tempfile.TemporaryDirectory() as cache:
-            run = partial(subprocess.check_output, [sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache})
+            run = partial(
+                subprocess.check_output,
+                [sys.executable, "-c", code],
+                env=os.environ | {"NUMBA_CACHE_DIR": cache},
+            )
             lines.append([name.replace("__version__", "import alone"), float(run()), float(run())])
     table("Seconds to the first result", ["call", "first ever", "later processes"], lines)
 
@@ -179,7 +260,11 @@ def main() -> None:
     parser.add_argument("--tables", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
     photo = read(args.photo) if args.photo else data.astronaut()
-    rows = [c for c in cases(photo, read(args.frame) if args.frame else simulated_frame()) if args.only in c.name]
+    rows = [
+        c
+        for c in cases(photo, read(args.frame) if args.frame else simulated_frame())
+        if args.only in c.name
+    ]
     runs = partial(peers, rows), partial(scaling, rows), partial(fits, photo), start_up
     for part in args.tables:
         runs[parts.index(part)]()

@@ -123,7 +123,7 @@ def draw_sample(scenes: np.ndarray, channels: int, rng: np.random.Generator) -> 
     }
 
 
-def draw_batch(scenes: np.ndarray, channels: int, size: int, rng: np.random.Generator) -> dict:
-    """Stack `size` samples into float32 arrays."""
-    samples = [draw_sample(scenes, channels, rng) for _ in range(size)]
+def draw_batch(banks: list[np.ndarray], channels: int, rng: np.random.Generator) -> dict:
+    """Stack one sample from each bank of scenes into float32 arrays."""
+    samples = [draw_sample(scenes, channels, rng) for scenes in banks]
     return {key: np.float32([sample[key] for sample in samples]) for key in samples[0]}

@@ -229,3 +229,20 @@ def make_scenes(count: int, rng: np.random.Generator) -> np.ndarray:
             image = _stars(rng)
         scene[:] = np.rint(image.clip(0, 1) * 255).transpose(2, 0, 1)
     return scenes
+
+
+def make_pages(count: int, rng: np.random.Generator) -> np.ndarray:
+    """Return more drawings, some warped into other type faces, scanned or thresholded."""
+    photos, pages = load_photos(), np.empty((count, 3, SIZE, SIZE), np.uint8)
+    for page in pages:
+        image = _drawing(rng, photos)
+        if rng.random() < 0.4:
+            warp = [[rng.uniform(0.7, 1.3), rng.normal(0, 0.02)], rng.normal([0, 1], 0.15)]
+            planes = [ndimage.affine_transform(p, warp, order=1, mode="mirror") for p in image.T]
+            image = np.transpose(planes)
+            image = 1.0 * (image > rng.uniform(0.3, 0.7)) if rng.random() < 0.4 else image
+        if rng.random() < 0.15:
+            image = rng.uniform(0, 0.2) + image * rng.uniform(0.6, 0.8)
+            image = image + rng.normal(0, rng.uniform(0, 0.01), (SIZE, SIZE, 1))
+        page[:] = np.rint(image.clip(0, 1) * 255).transpose(2, 0, 1)
+    return pages

@@ -11,10 +11,12 @@ import numpy as np
 import torch
 from model import Network
 from samples import draw_batch
-from scenes import make_scenes
+from scenes import make_pages, make_scenes
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-SEED, SCENES, BATCH = 0, 3500, 8
+SEED, SCENES, PAGES, BATCH = 0, 3500, 1500, 8
+#: Small text looks much like impulses, so it gets extra weight once the basics are learned.
+PAGES_FROM = 6000
 
 
 class Muon(torch.optim.Optimizer):
@@ -93,6 +95,7 @@ def main() -> None:
     torch.set_flush_denormal(True)
     torch.manual_seed(SEED)
     scenes = make_scenes(SCENES, np.random.default_rng([SEED, args.channels]))
+    pages = make_pages(PAGES, np.random.default_rng([SEED, 0]))
     network = Network(args.channels).to(memory_format=torch.channels_last)
     named = dict(network.named_parameters())
     hidden = [k for k, w in named.items() if w.ndim == 4 and "head" not in k]
@@ -112,7 +115,8 @@ def main() -> None:
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = pace * optimiser.defaults["lr"]
         rng = np.random.default_rng([SEED, args.channels, step])
-        loss = loss_of(network, draw_batch(scenes, args.channels, BATCH, rng))
+        last = pages if step > PAGES_FROM and step % args.channels == 0 else scenes
+        loss = loss_of(network, draw_batch([*[scenes] * (BATCH - 1), last], args.channels, rng))
         network.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)

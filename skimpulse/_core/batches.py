@@ -66,7 +66,7 @@ def is_sequence(batch: Any) -> bool:
 
 def resolve_shape(image_shape: Any, features: int) -> tuple[int, ...]:
     """Return `image_shape` with its -1 worked out for rows of this length."""
-    message = f"image_shape must be 2 or more positive integers, one of which may be -1, got {image_shape!r}"
+    message = f"image_shape must be 2 or more positive sides, at most one -1, got {image_shape!r}"
     if not isinstance(image_shape, tuple | list) or not all(map(is_integer, image_shape)):
         raise TypeError(message)
     sides = [side for side in image_shape if side != -1]

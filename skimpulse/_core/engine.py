@@ -36,7 +36,7 @@ class Stack:
     """Frames in an array of shape ``(..., channels, rows, columns)``."""
 
     def __init__(self, data: np.ndarray, marks: np.ndarray | None = None) -> None:
-        mask = np.ma.getmask(data)
+        mask: Any = np.ma.getmask(data)
         self.arrays = np.asarray(data), None if mask is np.ma.nomask else mask, marks
         self.shape = data.shape[:-3]
 

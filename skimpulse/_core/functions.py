@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from .jit import helper
-from .simd import Lanes, fma, like, maximum, minimum, reinterpret, single, sqrt, where
+from .simd import Lanes, anywhere, fma, like, maximum, minimum, reinterpret, single, sqrt, where
 
 LN2 = math.log(2)
 # Adding this leaves a float32 no bits for a fraction, and the exponent's bias in its low bits.
@@ -30,10 +30,14 @@ def log2(x: Lanes) -> Lanes:
     bits = reinterpret(x)
     exponent = (bits - 0x3F3504F3) >> 23  # the bits of sqrt(1/2)
     mantissa = reinterpret(bits - (exponent << 23))
-    s = (mantissa - 1.0) / (mantissa + 1.0)
-    t = s * s
-    series = fma(fma(fma(fma(t, 1 / 9, 1 / 7), t, 1 / 5), t, 1 / 3), t, 1.0)
-    return fma(series * s, 2 / LN2, single(exponent))
+    f = mantissa - 1.0
+    # A least-squares fit to log2(1 + f) / f at Chebyshev nodes, in two short chains.
+    t = f * f
+    even = fma(
+        fma(fma(fma(t, 0.126148466, 0.215669859), t, 0.287918324), t, 0.48091061), t, 1.442695
+    )
+    odd = fma(fma(fma(t, -0.207421035, -0.23892034), t, -0.360704828), t, -0.721347333)
+    return fma(fma(odd, f, even), f, single(exponent))
 
 
 @helper
@@ -56,12 +60,18 @@ def arctan2(y: Lanes, x: Lanes) -> Lanes:
 
 
 @helper
+def _small_arcsin(s: Lanes) -> Lanes:
+    # A least-squares fit to arcsin(s) / s at Chebyshev nodes of t in [0, 1/4].
+    t = s * s
+    series = fma(fma(t, 0.042147365, 0.0241886496), t, 0.0454691882)
+    return s * fma(fma(fma(series, t, 0.0749529794), t, 0.166667529), t, 1.0)
+
+
+@helper
 def arcsin(x: Lanes) -> Lanes:
     """Return the arcsine of x from 0 to 1."""
-    large = x > 0.5
-    s = where(large, sqrt(fma(x, -0.5, 0.5)), x)
-    t = s * s
-    # A least-squares fit to arcsin(s) / s at Chebyshev nodes of t in [0, 1/4].
-    series = fma(fma(t, 0.042147365, 0.0241886496), t, 0.0454691882)
-    angle = s * fma(fma(fma(series, t, 0.0749529794), t, 0.166667529), t, 1.0)
-    return where(large, fma(angle, -2.0, math.pi / 2), angle)
+    angle, large = _small_arcsin(x), x > 0.5
+    if anywhere(large):  # rare between colours, and the square root is slow
+        far = _small_arcsin(sqrt(fma(x, -0.5, 0.5)))
+        return where(large, fma(far, -2.0, math.pi / 2), angle)
+    return angle

@@ -13,7 +13,8 @@ def fill_holes(planes: np.ndarray, holes: np.ndarray, rounds: int, average: bool
     """Fill `holes` in place from the rim inwards, one layer in each round.
 
     A hole takes the lower median of its known neighbours, so no new value
-    appears, or with `average` the mean of the two middle ones. Holes that are not reached become 0 and stay marked.
+    appears, or with `average` the mean of the two middle ones. Holes that are not
+    reached become 0 and stay marked.
     """
     channels, rows, columns = holes.shape
     near = np.empty(9, planes.dtype)

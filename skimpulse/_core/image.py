@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .checks import check_binary, check_flag, is_integer
 from .engine import Plan, Stack, run_stack, still_masked
@@ -47,7 +46,7 @@ def outputs(return_mask: bool) -> tuple[np.dtype | None, ...]:
 class Image:
     """A caller's array, and the meaning of its axes."""
 
-    def __init__(self, image: ArrayLike, channel_axis: int | None, axes: Axes) -> None:
+    def __init__(self, image: Any, channel_axis: int | None, axes: Axes) -> None:
         self.array: Any = image if is_lazy(image) else as_numbers("image", image)
         self.dtype: np.dtype = self.array.dtype
         _check_dtype("image", self.dtype)

@@ -77,7 +77,7 @@ class ImpulseDenoiser(ThreadedTransformer):
         changes: list[dict[str, Any]] = [shared or {"kind": "none"}]
         if shared:
             changes += [{"amount": min(noise.amount * factor, 0.99)} for factor in (0.7, 1.4)]
-        if noise.sigma > LEAST_SIGMA / 3:
+        if noise.sigma > LEAST_SIGMA / 4:
             changes += [{"sigma": noise.sigma * factor} for factor in (0, 0.85, 1.15)]
         with tracking("fit", 1 + len(changes)) as advance:
 
@@ -86,7 +86,8 @@ class ImpulseDenoiser(ThreadedTransformer):
                 trial = clone(self).set_params(**self._with(settings), image_shape=None)
                 return trial.score(images, clean)
 
-            best, top = {}, score({})
+            best: dict[str, Any] = {}
+            top = score(best)
             for change in changes:
                 if (psnr := score(best | change)) > top:
                     best, top = best | change, psnr

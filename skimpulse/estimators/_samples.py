@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..restoration._denoise import denoise_impulse
 
 Item = TypeVar("Item")
 #: The layout of `Pair`'s arrays, as arguments of a filter.
-PLANAR = {"channel_axis": 0, "axes": None}
+PLANAR: dict[str, Any] = {"channel_axis": 0, "axes": None}
 
 
 class Pair(NamedTuple):

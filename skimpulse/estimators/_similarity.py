@@ -72,9 +72,8 @@ class SimilarityFilter(WindowTransformer):
             return
         options = self._parameters() | PLANAR
         with tracking("fit", 12) as advance:
-            pairs = tuning_pairs(
-                [*map(self._image, images)], clean and [*map(self._image, clean)], self.data_range
-            )
+            truths = None if clean is None else [*map(self._image, clean)]
+            pairs = tuning_pairs([*map(self._image, images)], truths, self.data_range)
 
             def error(octaves: float) -> float:
                 advance(1)

@@ -68,7 +68,7 @@ class WeightedVectorFilter(WindowTransformer):
     >>> import skimpulse as si
     >>> from skimage import data
     >>> clean = data.chelsea()
-    >>> noisy = si.add_impulse_noise(clean, 0.1, kind="random", correlation=1, channel_axis=-1, rng=0)
+    >>> noisy = si.add_impulse_noise(clean, 0.1, kind="random", channel_axis=-1, rng=0)
     >>> weights = si.WeightedVectorFilter(channel_axis=-1).fit([noisy], [clean]).weights_
     >>> bool(weights[1, 1] == weights.max())
     True

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,7 +30,6 @@ from .._core.simd import (
     where,
 )
 from .._core.stencils import reach_of
-from ._measures import directions
 from ._ranking import (
     MAX_SIDE,
     TIE,
@@ -196,22 +196,15 @@ def _hybrid(
     window: np.ndarray, weights: np.ndarray, adaptive: bool, tile: np.ndarray, out: np.ndarray
 ) -> None:
     pairs, distances = pairs_of(window, out.shape[2]), distance_terms(tile, weights)
+    work, scale = distances.tile, distances.measure.scale
     median = choose(pairs, distances, out.shape)
-    bearing = choose(pairs, angle_terms(tile, weights), out.shape)
-    values = np.empty(out.shape, distances.tile.dtype)
-    picks = np.zeros((2, *out.shape[:2], tile.shape[2]), tile.dtype)
+    bearing = choose(pairs, angle_terms(work, weights), out.shape)
+    values = np.empty(out.shape, work.dtype)
+    picks = np.empty((2, *out.shape[:2], tile.shape[2]), tile.dtype)
+    picks[..., out.shape[2] :] = 0
     take(tile, median, pairs.positions, picks[0])
     take(tile, bearing, pairs.positions, picks[1])
-    scale = distances.measure.scale
-    _stretch(
-        distances.tile,
-        pairs.positions,
-        as_float(picks),
-        directions(picks[1]),
-        scale,
-        adaptive,
-        values,
-    )
+    _stretch(work, pairs.positions, as_float(picks), scale, adaptive, values)
     commit(values, tile, reach_of(window), out)
 
 
@@ -244,11 +237,34 @@ def _better_length(
     for k in range(len(offsets)):
         own_square = rival_square = zero
         for c in range(channels):
-            sample, part = load(tile, (c, at + offsets[k])) * -scale, load(unit, (c, at))
+            sample, part = load(tile, (c, at + offsets[k])) * -scale, load(unit, (c, 0))
             own, other = fma(part, length, sample), fma(part, rival, sample)
             own_square, rival_square = fma(own, own, own_square), fma(other, other, rival_square)
         own_sum, rival_sum = own_sum + sqrt(own_square), rival_sum + sqrt(rival_square)
     return where(rival_sum < own_sum * (1 - TIE), rival, length)
+
+
+@helper
+def _stretch_row(
+    scene: tuple, channels: int, y: int, scale: float, adaptive: bool, out: np.ndarray
+) -> None:
+    flat, offsets, picks, unit = scene
+    for x in range(0, out.shape[2], LANES):
+        apart = length = size = like(load(flat, (0, 0)), 0)
+        for c in range(channels):
+            median, bearing = load(picks, (0, c, y, x)) * scale, load(picks, (1, c, y, x)) * scale
+            apart = maximum(apart, absolute(median - bearing))
+            length, size = fma(median, median, length), fma(bearing, bearing, size)
+        length, inverse = sqrt(length), scale / sqrt(size)
+        for c in range(channels):
+            part = where(size > 0.0, load(picks, (1, c, y, x)) * inverse, 1 / math.sqrt(channels))
+            store(unit, (c, 0), part)
+        if adaptive:
+            at = y * picks.shape[3] + x
+            length = _better_length(flat, channels, offsets, at, unit, length, scale)
+        for c in range(channels):
+            stretched = load(unit, (c, 0)) * length * (1 / scale)
+            store(out, (c, y, x), where(apart > 0.0, stretched, load(picks, (0, c, y, x))))
 
 
 @kernel
@@ -256,32 +272,21 @@ def _stretch(
     tile: np.ndarray,
     positions: np.ndarray,
     picks: np.ndarray,
-    unit: np.ndarray,
     scale: float,
     adaptive: bool,
     out: np.ndarray,
 ) -> None:
-    """`picks` holds the VMF's and the BVDF's pixels, `unit` the latter's directions."""
+    """`picks` holds the VMF's and the BVDF's pixels."""
     channels, _, stride = tile.shape
-    flat, flat_unit = tile.reshape(channels, -1), unit.reshape(channels, -1)
     offsets = np.empty(len(positions), np.intp)
     for k in range(len(offsets)):
         offsets[k] = positions[k, 0] * stride + positions[k, 1]
+    scene = tile.reshape(channels, -1), offsets, picks, np.empty((channels, LANES), tile.dtype)
     for y in range(out.shape[1]):
-        for x in range(0, out.shape[2], LANES):
-            apart = length = like(load(tile, (0, y, x)), 0)
-            for c in range(channels):
-                median = load(picks, (0, c, y, x))
-                apart = maximum(apart, absolute(median - load(picks, (1, c, y, x))))
-                length = fma(median * scale, median * scale, length)
-            length, at = sqrt(length), y * stride + x
-            if adaptive and channels == 3:  # unrolled
-                length = _better_length(flat, 3, offsets, at, flat_unit, length, scale)
-            elif adaptive:
-                length = _better_length(flat, channels, offsets, at, flat_unit, length, scale)
-            for c in range(channels):
-                stretched = load(unit, (c, y, x)) * length * (1 / scale)
-                store(out, (c, y, x), where(apart > 0.0, stretched, load(picks, (0, c, y, x))))
+        if channels == 3 and scale == 1:  # unrolled
+            _stretch_row(scene, 3, y, 1.0, adaptive, out)
+        else:
+            _stretch_row(scene, channels, y, scale, adaptive, out)
 
 
 def _weighted_mean(

@@ -14,11 +14,10 @@ from .._core.image import Axes, Image
 from .._core.jit import kernel
 from .._core.samples import commit
 from .._core.simd import load, maximum, minimum, store, width
-from .._core.sorting import median3, median5, median_3x3
 from .._core.stencils import Chain, Stencil
 from ._mean import window_mean
+from ._square_median import SquareMedian, square_median
 
-_MIN, _MAX, _ENHANCED, _MEDIAN = range(4)
 _METHODS = ("min_max", "min", "max", "enhanced_median", "mean_median", "fuzzy_max")
 
 
@@ -44,7 +43,7 @@ def hybrid_filter(
         - 'max' (H3F): the greatest of those three. It removes pepper.
         - 'min_max' (HMMF): 'min', then 'max'.
         - 'enhanced_median' (EHMF): the median of the medians of the plus, the
-          cross and the square.
+          cross and the square, which is always that of the square.
         - 'mean_median' (M3F): the greater of the mean and the median.
         - 'fuzzy_max' (FH3F): the mean of the samples that equal the result of
           'max', which is that result.
@@ -76,16 +75,19 @@ def hybrid_filter(
     check_choice("method", method, _METHODS)
     border = check_border(mode, cval, source.dtype)
     if method == "mean_median":
-        return source.apply(Stencil(_mean_median, (1, 1), border, samples=2**17), out, workers)
-    codes = {"min_max": [_MIN, _MAX], "min": [_MIN], "enhanced_median": [_ENHANCED]}.get(
-        method, [_MAX]
+        return source.apply(Stencil(_mean_median, (1, 1), border), out, workers)
+    if method == "enhanced_median":
+        # Were both other medians above the square's, five of its nine samples would be too.
+        return source.apply(SquareMedian(3, border, source.dtype), out, workers)
+    darken, brighten = (
+        Stencil(functools.partial(_hybrid, d), (1, 1), border) for d in (True, False)
     )
-    steps = [Stencil(functools.partial(_hybrid, code), (1, 1), border) for code in codes]
-    return source.apply(steps[0] if len(steps) == 1 else Chain(steps), out, workers)
+    operators = {"min_max": Chain([darken, brighten]), "min": darken}
+    return source.apply(operators.get(method, brighten), out, workers)
 
 
 @kernel
-def _hybrid(code: int, tile: np.ndarray, out: np.ndarray) -> None:
+def _hybrid(darken: bool, tile: np.ndarray, out: np.ndarray) -> None:
     for c in range(len(out)):
         plane = tile[c]
         for y in range(out.shape[1]):
@@ -93,23 +95,33 @@ def _hybrid(code: int, tile: np.ndarray, out: np.ndarray) -> None:
                 nw, ne = load(plane, (y, x)), load(plane, (y, x + 2))
                 sw, se = load(plane, (y + 2, x)), load(plane, (y + 2, x + 2))
                 centre = load(plane, (y + 1, x + 1))
-                if code == _MIN:
+                if darken:
                     # min(median(a, centre, b), centre) is min(max(a, b), centre).
                     result = minimum(minimum(maximum(nw, se), maximum(ne, sw)), centre)
-                elif code == _MAX:
-                    result = maximum(maximum(minimum(nw, se), minimum(ne, sw)), centre)
                 else:
-                    result = median_3x3(plane, y, x)
-                if code == _ENHANCED:
-                    north, south = load(plane, (y, x + 1)), load(plane, (y + 2, x + 1))
-                    west, east = load(plane, (y + 1, x)), load(plane, (y + 1, x + 2))
-                    plus = median5(north, south, west, east, centre)
-                    result = median3(plus, median5(nw, ne, sw, se, centre), result)
+                    result = maximum(maximum(minimum(nw, se), minimum(ne, sw)), centre)
                 store(out, (c, y, x), result)
 
 
 def _mean_median(tile: np.ndarray, out: np.ndarray) -> None:
+    if tile.dtype == np.uint8:
+        _mean_of_bytes(tile, out)
+    else:
+        commit(window_mean(np.ones((3, 3), bool), tile, out.shape), tile, (1, 1), out)
     median = np.empty_like(out)
-    _hybrid(_MEDIAN, tile, median)
-    commit(window_mean(np.ones((3, 3), bool), tile, out.shape), tile, (1, 1), out)
+    square_median(tile, median)
     np.maximum(out, median, out=out)
+
+
+@kernel
+def _mean_of_bytes(tile: np.ndarray, out: np.ndarray) -> None:
+    """The rounded 3x3 mean in 16-bit arithmetic, several times as fast as through floats."""
+    sums = np.empty(tile.shape[2], np.uint16)
+    for c in range(len(out)):
+        for y in range(out.shape[1]):
+            top, middle, bottom, row = tile[c, y], tile[c, y + 1], tile[c, y + 2], out[c, y]
+            for x in range(len(sums)):
+                sums[x] = top[x] + middle[x] + bottom[x]
+            for x in range(len(row)):
+                total = np.uint16(sums[x] + sums[x + 1] + sums[x + 2] + np.uint16(4))
+                row[x] = np.uint16(total // np.uint16(9))

@@ -16,7 +16,6 @@ from .._core.simd import (
     Lanes,
     absolute,
     fma,
-    like,
     load,
     maximum,
     minimum,
@@ -60,54 +59,66 @@ def safe_scale(tile: np.ndarray) -> float:
 
 
 @helper
-def _curve(x: Lanes, curve: int, beta: float) -> Lanes:
-    if curve == LINEAR:
-        return maximum(fma(x, -beta, 1.0), 0.0)
-    if curve == ANGLE:
-        # The chord between unit vectors stays exact where arccos loses small angles.
-        return where(x > 5e-7, 2.0 * arcsin(minimum(x * 0.5, 1.0)), 0.0)
-    if curve == ARCTAN:
-        return arctan2(like(x, 1), x * beta) * (2 / math.pi)
-    if curve == RECIPROCAL:
-        return 1.0 / fma(x, beta, 1.0)
-    if curve == POWER:
-        return exp2(log2(x + 1.0) * -beta)
-    if curve == ROOT:
-        return 1.0 / (1.0 + power(x, beta))
-    decay = exp2(x * (-beta / LN2))
-    return decay if curve == EXPONENTIAL else (decay + decay) / (1.0 + decay)
+def _summed(at: tuple, x: int, first: int, count: int, norm: float, scale: float) -> Lanes:
+    """The distances over `count` channels from `first` on, before the norm's root is taken."""
+    tile, a, b = at
+    total = single(0)
+    for k in range(count):
+        gap = load(tile, (first + k, a[0], a[1] + x)) - load(tile, (first + k, b[0], b[1] + x))
+        size = single(gap * scale)
+        if norm == 2:
+            total = fma(size, size, total)
+        elif norm == 1:
+            total += absolute(size)
+        elif norm == 3:
+            total = fma(size * size, absolute(size), total)
+        else:
+            total = maximum(total, absolute(size))
+    return minimum(total, 1e34)  # an overflow must not make all sums equal
 
 
 @helper
-def _distances(
-    tile: np.ndarray,
-    channels: tuple,
-    a: tuple,
-    b: tuple,
-    norm: float,
-    scale: float,
-    out: np.ndarray,
-) -> None:
-    for x in range(0, len(out), LANES):
-        total = single(0)
-        for k in range(channels[1]):
-            c = channels[0] + k
-            gap = load(tile, (c, a[0], a[1] + x)) - load(tile, (c, b[0], b[1] + x))
-            size = single(gap * scale)
-            if norm == 2:
-                total = fma(size, size, total)
-            elif norm == 1:
-                total += absolute(size)
-            elif norm == 3:
-                total = fma(size * size, absolute(size), total)
-            else:
-                total = maximum(total, absolute(size))
-        total = minimum(total, 1e34)  # an overflow must not make all sums equal
-        if norm == 2:
-            total = sqrt(total)
-        elif norm == 3:
-            total = power(total, 1 / 3)
-        store(out, (x,), total)
+def _distance(at: tuple, x: int, first: int, count: int, norm: float, scale: float) -> Lanes:
+    total = _summed(at, x, first, count, norm, scale)
+    if norm == 2:
+        return sqrt(total)
+    return power(total, 1 / 3) if norm == 3 else total
+
+
+@helper
+def _angle(chord: Lanes) -> Lanes:
+    """The chord between unit vectors stays exact where arccos loses small angles."""
+    return where(chord > 5e-7, 2.0 * arcsin(minimum(chord * 0.5, 1.0)), 0.0)
+
+
+@helper
+def _apply(curve: int, beta: float, row: np.ndarray) -> None:
+    """Each curve has a loop of its own, so that its constants stay in registers."""
+    places = range(0, len(row), LANES)
+    if curve == LINEAR:
+        for x in places:
+            store(row, (x,), maximum(fma(load(row, (x,)), -beta, 1.0), 0.0))
+    elif curve == ANGLE:
+        for x in places:
+            store(row, (x,), _angle(load(row, (x,))))
+    elif curve == ARCTAN:
+        for x in places:
+            store(row, (x,), arctan2(single(1), load(row, (x,)) * beta) * (2 / math.pi))
+    elif curve == RECIPROCAL:
+        for x in places:
+            store(row, (x,), 1.0 / fma(load(row, (x,)), beta, 1.0))
+    elif curve == POWER:
+        for x in places:
+            store(row, (x,), exp2(log2(load(row, (x,)) + 1.0) * -beta))
+    elif curve == ROOT:
+        for x in places:
+            store(row, (x,), 1.0 / (1.0 + power(load(row, (x,)), beta)))
+    elif curve == EXPONENTIAL:
+        for x in places:
+            store(row, (x,), exp2(load(row, (x,)) * (-beta / LN2)))
+    elif curve == LOGISTIC:
+        for x in places:
+            store(row, (x,), 2.0 / (1.0 + exp2(load(row, (x,)) * (beta / LN2))))
 
 
 @helper
@@ -118,24 +129,39 @@ def measure_row(
 
     `out` and the scratch row `spare` have one length, a multiple of `LANES`.
     """
+    # Constant arguments let the compiler unroll the common cases.
+    at, places = (tile, a, b), range(0, len(out), LANES)
+    if how.curve == ANGLE and len(tile) == 3:
+        for x in places:
+            store(out, (x,), _angle(_distance(at, x, 0, 3, 2.0, 1.0)))
+        return
     for c in range(len(tile) if how.per_channel else 1):
-        row = spare if c else out
-        # Constant arguments let the compiler unroll the common cases.
+        row, beta = spare if c else out, how.beta
         if how.per_channel or len(tile) == 1:
-            _distances(tile, (c, 1), a, b, 1.0, how.scale, row)
+            for x in places:
+                store(row, (x,), _distance(at, x, c, 1, 1.0, how.scale))
+        elif len(tile) == 3 and how.norm == 2 and how.curve == ROOT:
+            beta /= 2  # its power takes the square root too
+            for x in places:
+                store(row, (x,), _summed(at, x, 0, 3, 2.0, how.scale))
+        elif len(tile) == 3 and how.norm == 2 and how.scale == 1:
+            for x in places:
+                store(row, (x,), _distance(at, x, 0, 3, 2.0, 1.0))
         elif len(tile) == 3 and how.norm == 2:
-            _distances(tile, (c, 3), a, b, 2.0, how.scale, row)
+            for x in places:
+                store(row, (x,), _distance(at, x, 0, 3, 2.0, how.scale))
         else:
-            _distances(tile, (c, len(tile)), a, b, how.norm, how.scale, row)
-        if how.curve != DISTANCE:
-            for x in range(0, len(out), LANES):
-                value = _curve(load(row, (x,)), how.curve, how.beta)
-                store(out, (x,), value + load(out, (x,)) if c else value)
+            for x in places:
+                store(row, (x,), _distance(at, x, 0, len(tile), how.norm, how.scale))
+        _apply(how.curve, beta, row)
+        for x in range(0, len(out) if c else 0, LANES):
+            store(out, (x,), load(out, (x,)) + load(row, (x,)))
 
 
 def directions(tile: np.ndarray) -> np.ndarray:
     """Return a tile's pixels as float32 unit vectors; black points along grey."""
-    units = np.zeros(tile.shape, np.float32)
+    units = np.empty(tile.shape, np.float32)
+    units[..., -LANES:] = 0
     _normalise(as_float(tile), units)
     return units
 

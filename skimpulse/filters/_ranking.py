@@ -227,8 +227,10 @@ def select(
     elif p == 1:
         choice = choose(pairs, angle_terms(tile, angular_weights), out.shape)
     else:
-        angles = angle_terms(tile, angular_weights)
-        choice = choose(pairs, distance_terms(tile, weights, norm), out.shape, angles, p)
+        distances = distance_terms(tile, weights, norm)
+        choice = choose(
+            pairs, distances, out.shape, angle_terms(distances.tile, angular_weights), p
+        )
     take(tile, choice, pairs.positions, out)
 
 

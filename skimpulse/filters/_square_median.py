@@ -65,7 +65,7 @@ def _run(source: np.ndarray, rows: np.ndarray, edges: tuple, step: int, out: np.
 
 
 @helper
-def _to_line(out: np.ndarray, y: int, x: int) -> int:
+def _to_line(out: np.ndarray, y: int, x: int) -> np.intp:
     """The distance from ``out[y, x]`` back to the start of its vector in memory."""
     return np.intp((np.intp(out.ctypes.data) // out.itemsize + y * out.shape[1] + x) % width(out))
 
@@ -89,20 +89,26 @@ def _median_3x3(
     last = max(count - 2 * inset - lanes, 0)
     lone = np.zeros(lanes, source.dtype)
     probe = load(lone, (0,))
-    for y in range(len(out)):
-        i, j, k = near = rows[y], rows[y + 1], rows[y + 2]
-        ahead, out_ahead = rows[min(y + 4, len(rows) - 1)], min(y + 2, len(out) - 1)
+    # Two rows of windows at a time share their two middle rows.
+    for y in range(0, len(out), 2):
+        below = min(y + 1, len(out) - 1)
+        i, j, k, m = rows[y], rows[y + 1], rows[y + 2], rows[y + 3 if below > y else y]
+        ahead = rows[min(y + 4, len(rows) - 1)], rows[min(y + 5, len(rows) - 1)]
+        out_ahead = min(y + 2, len(out) - 1), min(y + 3, len(out) - 1)
         for start in range(-_to_line(out, y, inset), last + lanes, lanes):
             x = min(max(start, 0), last)
-            prefetch(source, (ahead, x))
-            prefetch(out, (out_ahead, x))
-            a, b, c = (
-                _triple(source, i, x, step),
-                _triple(source, j, x, step),
-                _triple(source, k, x, step),
-            )
-            probe += (a[1] + b[1] + c[1]) * 0
-            store(out, (y, x + inset), median9(sort3(*a), sort3(*b), sort3(*c)))
+            prefetch(source, (ahead[0], x))
+            prefetch(source, (ahead[1], x))
+            prefetch(out, (out_ahead[0], x))
+            prefetch(out, (out_ahead[1], x))
+            a, b = _triple(source, i, x, step), _triple(source, j, x, step)
+            c, d = _triple(source, k, x, step), _triple(source, m, x, step)
+            probe += (a[1] + b[1] + c[1] + d[1]) * 0
+            upper, lower = sort3(*b), sort3(*c)
+            store(out, (y, x + inset), median9(upper, lower, sort3(*a)))
+            store(out, (below, x + inset), median9(upper, lower, sort3(*d)))
+    for y in range(len(out)):
+        i, j, k = near = rows[y], rows[y + 1], rows[y + 2]
         for n in range(2 * inset):
             side, channel = divmod(n, step)
             x = channel + side * (count - step)

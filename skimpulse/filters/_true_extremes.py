@@ -16,7 +16,7 @@ MAX_SIDE = 15
 
 def square_side(patches: Sequence[Frame], black: float, white: float) -> int:
     """Return the side of a square that noise alone next to never fills with extremes."""
-    hits = trials = flips = pairs = 0
+    hits, trials, flips, pairs = np.zeros(4)
     for patch in patches:
         known = ~patch.missing()
         side = (patch.data >= white).astype(np.int8) - (patch.data <= black)

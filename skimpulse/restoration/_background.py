@@ -95,7 +95,7 @@ def quantum_of(survey: Survey, period: int = 1) -> float:
 
 
 def is_crowded(survey: Survey, period: int, quantum: float) -> bool:
-    """Return whether outliers alone or in pairs make up half a percent of most parts of the frame."""
+    """Return whether lone and paired outliers make up half a percent of most of the frame."""
     shares = [0.0]
     for patch in survey.patches:
         ground = Background.of(patch.cut(slice(None, None, period), slice(None, None, period)), 0)

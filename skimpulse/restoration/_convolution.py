@@ -29,12 +29,6 @@ class Maps(NamedTuple):
     rows: int
     columns: int
 
-    @classmethod
-    def empty(cls, count: int, rows: int, columns: int) -> Maps:
-        # An odd number of cache lines keeps the maps from competing for cache sets.
-        length = ((rows + 5) * (columns + 2) + _CHUNK) // 32 * 32 + 48
-        return cls(np.empty((count, length), np.float32), rows, columns)
-
     @property
     def inner(self) -> np.ndarray:
         framed = self.flat[:, : (self.rows + 2) * (self.columns + 2)]
@@ -44,6 +38,21 @@ class Maps(NamedTuple):
         """Zero all but the inner samples."""
         _zero_rim(*self)
         return self
+
+
+class Workspace:
+    """Numbered slots for maps. Reusing them saves the page faults of fresh memory."""
+
+    def __init__(self) -> None:
+        self.slots: dict[int, np.ndarray] = {}
+
+    def maps(self, slot: int, count: int, rows: int, columns: int) -> Maps:
+        """Return maps that take the place of whatever the slot held."""
+        # An odd number of cache lines keeps the maps from competing for cache sets.
+        length = ((rows + 5) * (columns + 2) + _CHUNK) // 32 * 32 + 48
+        if len(self.slots.get(slot, ())) < count * length:
+            self.slots[slot] = np.empty(count * length * 5 // 4, np.float32)
+        return Maps(self.slots[slot][: count * length].reshape(count, length), rows, columns)
 
 
 class Layer:
@@ -60,27 +69,22 @@ class Layer:
         blocks = weight.reshape(len(weight), len(self.bias) // _BLOCK, _BLOCK, -1).swapaxes(2, 3)
         self.weights = np.ascontiguousarray(blocks, np.float32).reshape(len(weight), -1)
 
-    def __call__(self, maps: Maps, skip: Maps | None = None) -> Maps:
-        """Return the layer's output; a 3x3 layer adds `skip` to it."""
-        out = Maps.empty(len(self.bias), maps.rows, maps.columns)
+    def __call__(self, maps: Maps, space: Workspace, slot: int, skip: Maps | None = None) -> Maps:
+        """Return the layer's output, held in `slot`; a 3x3 layer adds `skip` to it."""
+        out = space.maps(slot, len(self.bias), maps.rows, maps.columns)
         if self.spatial:
-            _convolve(
-                *maps,
-                self.weights,
-                self.bias,
-                out.flat[:0] if skip is None else skip.flat,
-                out.flat,
-            )
+            added = out.flat[:0] if skip is None else skip.flat
+            _convolve(*maps, self.weights, self.bias, added, out.flat)
         else:
             _mix(*maps, self.weights[0], self.bias, out.flat)
         return out.framed()
 
 
-def phases(maps: Maps) -> Maps:
+def phases(maps: Maps, space: Workspace, slot: int) -> Maps:
     """Halve the size, with each 2x2 block's samples in four maps."""
-    out = Maps.empty(4 * len(maps.flat), maps.rows // 2, maps.columns // 2).framed()
+    out = space.maps(slot, 4 * len(maps.flat), maps.rows // 2, maps.columns // 2)
     _split_phases(*maps, out.flat)
-    return out
+    return out.framed()
 
 
 @kernel

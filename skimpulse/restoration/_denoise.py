@@ -20,7 +20,7 @@ from ._restorer import Restorer
 #: Gaussian noise is removed unasked from this sigma and this amount of impulses.
 #: Below the first it is a photograph's own grain; below the second the image is
 #: a detector frame or otherwise clean, and its noise is data.
-LEAST_SIGMA, LEAST_AMOUNT = 5.0, 0.005
+LEAST_SIGMA, LEAST_AMOUNT = 8.0, 0.005
 
 _DOCS = SHARED | {
     "kind": """{'salt_pepper', 'salt', 'pepper', 'random', 'mixed', 'none'}, optional
@@ -66,7 +66,7 @@ def denoise_impulse(
         Where the impulses are, as in :func:`repair_pixels`. No others are then sought.
     remove_gaussian : bool, default True
         Whether to remove Gaussian noise too, which changes every sample. That
-        happens if `sigma` is given, or if it is estimated at 5 or more in an image
+        happens if `sigma` is given, or if it is estimated at about 8 or more in an image
         that also has impulses.
 
     Returns
@@ -158,7 +158,10 @@ def _plan(
             noise = Noise(noise.levels, 0.0, float(np.mean(marks)), noise.sigma)
         elif amount is not None:
             noise = _with_amount(noise, amount)
-        grainy = noise.sigma >= LEAST_SIGMA and noise.random + noise.stuck >= LEAST_AMOUNT
+        # Among dense random impulses, the faint ones pass for Gaussian noise.
+        grainy = noise.sigma >= max(LEAST_SIGMA, 28 * noise.random)
+        grainy &= noise.amount >= LEAST_AMOUNT
+        noise = noise if grainy else noise._replace(sigma=0.0)
         if sigma is not None:
             noise, grainy = noise._replace(sigma=sigma), sigma > 0
         sought = kind != "none" and amount != 0
@@ -171,7 +174,7 @@ def _plan(
 
 def _with_amount(noise: Noise, amount: float) -> Noise:
     """Share a known amount between the kinds as the estimate does."""
-    total = noise.random + noise.stuck - noise.random * noise.stuck
+    total = noise.amount
     stuck = amount * noise.stuck / total if total else 0.0
     random = (amount - stuck) / max(1 - stuck, 1e-9) if noise.random or not total else 0.0
     return (

@@ -8,22 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from .._core.checks import check_data_range
 from .._core.docs import document
 from .._core.frames import Frame
 from .._core.image import Axes, Image
 from .._core.survey import Levels, Needs, Survey, survey
-from ._network import assess, sigmoid
+from . import _evidence as evidence
+from ._pages import find_page
 from ._stuck import stuck_rates
-from ._suspects import suspects
 
 KINDS = ("none", "salt_pepper", "salt", "pepper", "random", "mixed")
+_ENDS = {"salt": [1.0], "pepper": [0.0], "salt_pepper": [0.0, 1.0], "mixed": [0.0, 1.0]}
 #: Sixteen patches fix an amount of 5% to about 0.001.
 NEEDS = Needs(extremes=True, side=64, count=4)
-#: The least amount that counts as noise, and the least error of a plain impulse.
-_LEAST, _PLAIN = 0.001, 0.12
+#: The least amount that counts as noise.
+_LEAST = 0.001
+#: A page's stuck samples are treated as random impulses, up to the limit for those.
+_PAGE_LIMIT = 0.65
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,13 @@ class Noise(NamedTuple):
     alpha: bool = False
     #: The picture's two values, normalised, if it has no others.
     binary: tuple[float, ...] = ()
+    #: Whether it is text or a drawing, and so may itself be at the stuck values.
+    page: bool = False
+
+    @property
+    def amount(self) -> float:
+        """The share hit by either kind."""
+        return self.random + self.stuck - self.random * self.stuck
 
     def summary(self, channels: int) -> NoiseEstimate:
         """Return the public record."""
@@ -76,7 +85,7 @@ class Noise(NamedTuple):
         kind = "salt_pepper" if len(sides) != 1 else "salt" if True in sides else "pepper"
         kind = [["none", kind], ["random", "mixed"]][self.random > 0][self.stuck > 0]
         share = 1 - len(self.quiet) / max(channels - self.alpha, 1)
-        return NoiseEstimate(kind, share * (1 - (1 - self.random) * (1 - self.stuck)), self.sigma)
+        return NoiseEstimate(kind, share * self.amount, self.sigma)
 
 
 @document
@@ -166,111 +175,48 @@ def noise_of(found: Survey, data_range: float | None, kind: str | None = None) -
     return _measure(patches, levels, kind)
 
 
-class _Sample(NamedTuple):
-    """The first stage's view of all patches, each field of shape (channels, samples)."""
-
-    x: np.ndarray
-    chance: np.ndarray
-    guess: np.ndarray
-    sigma: np.ndarray
-    #: How much the picture varies round a sample.
-    detail: np.ndarray
-    patch: np.ndarray
-
-
-def _sample(patches: Sequence[np.ndarray], rates: dict[float, float]) -> _Sample:
-    parts = []
-    for number, patch in enumerate(patches):
-        blank = np.isnan(patch)
-        logit, guess, sigma = assess(patch, suspects(patch, [*rates], [*rates.values()]), blank)
-        detail = ndimage.uniform_filter(np.abs(guess - ndimage.uniform_filter(guess, (1, 3, 3))), (1, 9, 9))
-        fields = patch, sigmoid(logit) * ~blank, guess, sigma, detail, np.full(patch.shape, number)
-        parts.append([field.reshape(len(patch), -1) for field in fields])
-    return _Sample(*(np.concatenate(field, axis=1) for field in zip(*parts, strict=True)))
-
-
-def _rates(patches: Sequence[np.ndarray], kind: str | None) -> dict[float, float]:
-    if kind is None:
-        return stuck_rates(patches)
-    ends = {"salt": [1.0], "pepper": [0.0], "salt_pepper": [0.0, 1.0], "mixed": [0.0, 1.0]}.get(kind)
-    if ends is None:
-        return {}
-    rates = {v: rate for v, rate in stuck_rates(patches, ends).items() if float(v > 0.5) in ends}
-    return rates or dict.fromkeys(ends, _LEAST / 2)
-
-
-def _measure(patches: Sequence[np.ndarray], levels: Levels, kind: str | None) -> Noise:
-    rates = _rates(patches, kind)
-    sample = _sample(patches, rates)
-    known = ~np.isnan(sample.x)
-    # Only impulses that are plain to see count as evidence of noise.
-    plain = (sample.chance > 0.8) & (np.abs(sample.x - sample.guess) > _PLAIN)
-    counts = plain.sum(axis=1)
-    quiet = (counts < 0.1 * counts.max()) & (counts < 0.002 * known.sum(axis=1)) & (counts.max() > 50)
-    if quiet.any():
-        noisy = _measure([patch[~quiet] for patch in patches], levels, kind)
-        return noisy._replace(quiet=tuple(np.flatnonzero(quiet).tolist()))
-
-    others = known & ~np.isin(sample.x, [*rates])
-    random = _random_share(sample, others)
-    if kind is None:
-        random *= _is_random_noise(sample, plain & others, others, random, sum(rates.values()))
-        rates = {v: rate for v, rate in rates.items() if _is_stuck_noise(sample, plain, known, v, rate)}
-    else:
-        random = max(random, _LEAST) * (kind in ("random", "mixed"))
-    total, distinct = sum(rates.values()), np.unique(sample.x[known]).tolist()
-    parts = tuple(rate / total for rate in rates.values())
-    binary = tuple(distinct) if len(distinct) == 2 else ()
-    return Noise(levels, random, min(total, 0.99), _sigma(sample, known), tuple(rates), parts, binary=binary)
-
-
-def _random_share(sample: _Sample, among: np.ndarray) -> float:
-    """Count the plain impulses where the picture is calm, and allow for the hidden ones."""
-    if not among.any():
-        return 0.0
-    calm = among & (sample.detail <= np.quantile(sample.detail[among], 0.6))
-    guess = sample.guess[calm].clip(0, 1)
-    hidden = np.minimum(guess + _PLAIN, 1) - np.maximum(guess - _PLAIN, 0)
-    seen = (sample.chance[calm] > 0.5) & (np.abs(sample.x[calm] - guess) > _PLAIN)
-    return min(float(seen.sum() / (1 - hidden).sum()), 0.9)
-
-
-def _sigma(sample: _Sample, known: np.ndarray) -> float:
-    """Texture passes for noise in places, so the calmer patches speak for the frame."""
-    usable = known & (np.abs(sample.guess - 0.5) < 0.47)  # clipping hides the noise
-    counts = np.bincount(sample.patch[usable])
-    sums = np.bincount(sample.patch[usable], sample.sigma[usable])
-    enough = counts >= max(counts.max(initial=0) / 4, 1)
-    return (
-        max(255 * float(np.quantile(sums[enough] / counts[enough], 0.3)), 0.0)
-        if enough.any()
-        else 0.0
+def _of_kind(
+    kind: str, rates: dict[float, float], random: float
+) -> tuple[dict[float, float], float]:
+    """Keep what fits the kind that the user gave, and at least a little of it."""
+    ends = _ENDS.get(kind, [])
+    rates = {value: rate for value, rate in rates.items() if float(value > 0.5) in ends}
+    return rates or dict.fromkeys(ends, _LEAST / 2), max(random, _LEAST) * (
+        kind in ("random", "mixed")
     )
 
 
-def _is_spread(sample: _Sample, plain: np.ndarray, among: np.ndarray) -> bool:
-    """Whether impulses turn up all over the frame, as noise does and detail does not."""
-    sizes = np.bincount(sample.patch[among])
-    counts = np.bincount(sample.patch[plain], minlength=len(sizes))
-    expected = sizes * counts.sum() / max(sizes.sum(), 1)
-    bare = counts < 0.25 * expected - 0.75
-    return bool(counts.sum() >= 3 and sizes[bare].sum() <= 0.3 * sizes.sum())
+def _noise(
+    levels: Levels, patches: Sequence[np.ndarray], rates: dict[float, float], random: float
+) -> Noise:
+    total, distinct = sum(rates.values()), np.unique(patches)
+    distinct = distinct[~np.isnan(distinct)].tolist()
+    parts = tuple(rate / total for rate in rates.values())
+    binary = tuple(distinct) if len(distinct) == 2 else ()
+    return Noise(levels, random, min(total, 0.99), 0.0, tuple(rates), parts, binary=binary)
 
 
-def _is_random_noise(sample: _Sample, plain: np.ndarray, among: np.ndarray, amount: float, stuck: float) -> bool:
-    # Among many stuck samples, a lone good one is easily mistaken.
-    if amount < _LEAST + 0.03 * stuck**2 or not _is_spread(sample, plain, among):
-        return False
-    # Random impulses reach across the range. Stars, grains and hot pixels are
-    # mostly faint, and come in no more than a few sizes if they are photons.
-    x, guess = sample.x[plain], sample.guess[plain]
-    reach = np.abs(x - guess) / np.maximum(guess, 1 - guess)
-    return bool(np.mean(reach > 0.5) > 0.2 and len(np.unique(x)) >= min(len(x) / 2, 12))
+def _measure(patches: Sequence[np.ndarray], levels: Levels, kind: str | None) -> Noise:
+    if (page := find_page(patches, _LEAST)) is not None:
+        noise = _noise(levels, patches, *(page if kind is None else _of_kind(kind, *page)))
+        return noise._replace(page=noise.stuck < _PAGE_LIMIT)
+    rates = stuck_rates(patches)
+    rates = rates if kind is None else _of_kind(kind, rates, 0)[0]
+    seen = evidence.Evidence.of(patches, rates)
+    if (quiet := evidence.quiet_channels(seen)).any():
+        noisy = _measure([patch[~quiet] for patch in patches], levels, kind)
+        return noisy._replace(quiet=tuple(np.flatnonzero(quiet).tolist()))
 
-
-def _is_stuck_noise(sample: _Sample, plain: np.ndarray, known: np.ndarray, value: float, rate: float) -> bool:
-    """Whether the network, too, finds this value out of place at about this rate."""
-    visible = known & (np.abs(sample.guess - value) > _PLAIN)
-    hits = plain & (sample.x == value)
-    expected = rate * visible.sum()
-    return bool(expected < 10 or (hits.sum() > 0.15 * expected and (rate > 0.01 or _is_spread(sample, hits, visible))))
+    others = seen.known & ~np.isin(seen.x, [*rates])
+    random = evidence.random_share(seen, others)
+    if kind is None:
+        # Among many stuck samples, a lone good one is easily mistaken.
+        enough = random >= _LEAST + 0.03 * sum(rates.values()) ** 2
+        random *= enough and evidence.is_random_noise(seen, others)
+        least = max(0.01 * sum(rates.values()) + min(0.04 * random, 0.003), _LEAST / 4)
+        rates = {
+            v: r for v, r in rates.items() if r >= least and evidence.is_stuck_noise(seen, v, r)
+        }
+    else:
+        rates, random = _of_kind(kind, rates, random)
+    return _noise(levels, patches, rates, random)._replace(sigma=evidence.gaussian_sigma(seen))

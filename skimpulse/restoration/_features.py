@@ -74,7 +74,7 @@ def _fill(x: Planes, suspect: NDArray[np.bool_]) -> Planes:
     return np.where(suspect, (total[0] + 1e-6 * levels[2]) / (total[1] + 1e-6), x)
 
 
-def _next(x: Planes, shift: int = 1) -> Planes:
+def _next(x: np.ndarray, shift: int = 1) -> np.ndarray:
     return np.roll(x, -shift, axis=-3)
 
 

@@ -4,11 +4,27 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._core.jit import kernel
+from .._core.jit import helper, kernel
 from .._core.sorting import insert_sorted
 
 #: How far `nearest_medians` looks.
 REACH = 3
+
+
+@helper
+def _sort_ring(plane: np.ndarray, bad: np.ndarray, y: int, x: int, near: np.ndarray) -> int:
+    """Sort the good ones of eight neighbours to the front, without a branch; count them."""
+    count, top = 0, plane[y, x]
+    for k in range(9):
+        top = max(top, plane[y + k // 3 - 1, x + k % 3 - 1])
+    for k in range(8):
+        i, j = y + (k + k // 4) // 3 - 1, x + (k + k // 4) % 3 - 1  # skips the centre
+        value, unusable = plane[i, j], bad[i, j]
+        near[k], count = top if unusable else value, count + 1 - unusable
+    for turn in range(8):
+        for k in range(turn % 2, 7, 2):
+            near[k], near[k + 1] = min(near[k], near[k + 1]), max(near[k], near[k + 1])
+    return count
 
 
 @kernel
@@ -23,14 +39,16 @@ def nearest_medians(
     near, result = np.empty((2 * REACH + 1) ** 2, plane.dtype), usual.copy()
     for k in range(len(rows)):
         y, x = rows[k], columns[k]
+        inside = 0 < y < plane.shape[0] - 1 and 0 < x < plane.shape[1] - 1
+        count = _sort_ring(plane, bad, y, x, near) if inside else 0
         for reach in range(1, REACH + 1):
+            if count >= 4:
+                break
             count = 0
             for i in range(max(y - reach, 0), min(y + reach + 1, plane.shape[0])):
                 for j in range(max(x - reach, 0), min(x + reach + 1, plane.shape[1])):
                     if not bad[i, j]:
                         count = insert_sorted(near, count, plane[i, j])
-            if count >= 4:
-                break
         if count:
             result[k] = min(max(usual[k], near[(count - 1) // 2]), near[count // 2])
     return result

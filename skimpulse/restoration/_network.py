@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import _features as features
-from ._convolution import Layer, Maps, add_spread, phases
+from ._convolution import Layer, Maps, Workspace, add_spread, phases
 from ._features import Planes, View
 
 #: Both sides of the network's input are multiples of this.
@@ -35,35 +35,34 @@ def _layers(channels: int) -> dict[str, Layer]:
         return {key: Layer(arrays[f"{key}.weight"], arrays[f"{key}.bias"]) for key in keys}
 
 
-class Stage:
-    """One of the two U-Nets, for one or three channels."""
+def run_stage(
+    name: str, view: View, space: Workspace, carried: Maps | None = None
+) -> tuple[Verdict, Maps]:
+    """Return the verdict of one of the two U-Nets, and its last hidden layer."""
+    channels = len(view.start)
 
-    def __init__(self, name: str, channels: int) -> None:
-        self.name, self.channels = name, channels
+    def layer(key: str, maps: Maps, slot: int, skip: Maps | None = None) -> Maps:
+        return _layers(channels)[f"{name}.{key}"](maps, space, slot, skip)
 
-    def __call__(self, view: View, carried: Maps | None = None) -> tuple[Verdict, Maps]:
-        """Return the verdict and the last hidden layer."""
-        inputs = Maps.empty(*view.inputs.shape).framed()
-        inputs.inner[...] = view.inputs
-        fine = self._layer("enter", inputs, carried)
-        middle = self._layer("down1", phases(fine))
-        middle = self._layer("before", middle, middle)
-        coarse = self._layer("down2", phases(middle))
-        for k in range(3):
-            coarse = self._layer(f"core.{k}", coarse, coarse)
-        add_spread(self._layer("up2", coarse).flat, *middle)
-        middle = self._layer("after", middle, middle)
-        add_spread(self._layer("up1", middle).flat, *fine)
-        fine = self._layer("leave", fine, fine)
+    # Slots 1 and 4 hold the skip connections, 2 the hidden layer, and 0 and 3 take turns.
+    inputs = space.maps(0, *view.inputs.shape).framed()
+    inputs.inner[...] = view.inputs
+    fine = layer("enter", inputs, 1, carried)
+    middle = layer("down1", phases(fine, space, 0), 3)
+    middle = layer("before", middle, 4, middle)
+    coarse = layer("down2", phases(middle, space, 0), 3)
+    for k, slot in enumerate((0, 3, 0)):
+        coarse = layer(f"core.{k}", coarse, slot, coarse)
+    add_spread(layer("up2", coarse, 3).flat, *middle)
+    add_spread(layer("up1", layer("after", middle, 3, middle), 0).flat, *fine)
+    fine = layer("leave", fine, 2, fine)
 
-        out, n = self._layer("head", fine).inner, self.channels
-        guess = view.start + features.STEP * out[n : 2 * n]
-        for k, offer in enumerate(view.offers, 3):
-            guess += out[k * n : (k + 1) * n] * offer
-        return Verdict(features.LOGIT * out[:n], guess, out[2 * n : 3 * n].copy()), fine
-
-    def _layer(self, name: str, maps: Maps, skip: Maps | None = None) -> Maps:
-        return _layers(self.channels)[f"{self.name}.{name}"](maps, skip)
+    out = layer("head", fine, 0).inner[: (3 + len(view.offers)) * channels]
+    logit, step, extra, *weights = np.split(out, 3 + len(view.offers))
+    guess = view.start + features.STEP * step
+    for weight, offer in zip(weights, view.offers, strict=True):
+        guess += weight * offer
+    return Verdict(features.LOGIT * logit, guess, extra.copy()), fine
 
 
 def sigmoid(logit: Planes) -> Planes:
@@ -78,7 +77,7 @@ def _on_grid(*arrays: np.ndarray) -> list[np.ndarray]:
 
 def glance(x: Planes, suspect: np.ndarray) -> Verdict:
     """Return the verdict of the first stage, which knows nothing of the noise."""
-    verdict, _ = Stage("first", len(x))(features.first_view(*_on_grid(x, suspect)))
+    verdict, _ = run_stage("first", features.first_view(*_on_grid(x, suspect)), Workspace())
     logit, guess, sigma = (part[:, : x.shape[1], : x.shape[2]] for part in verdict)
     return Verdict(logit, guess, sigma / features.SIGMA_GAIN)
 
@@ -89,11 +88,11 @@ def judge(
     """Return the verdict of both stages; `prior` adds to the log odds."""
     rows, columns = x.shape[1:]
     x, suspect, prior = _on_grid(x, suspect, prior)
-    view = features.first_view(x, suspect)
-    first, hidden = Stage("first", len(x))(view)
+    view, space = features.first_view(x, suspect), Workspace()
+    first, hidden = run_stage("first", view, space)
     logit = first.logit + prior
     view = features.second_view(x, sigmoid(logit), view, first.guess, np.array(noise, np.float32))
-    second, _ = Stage("second", len(x))(view, hidden)
+    second, _ = run_stage("second", view, space, hidden)
     second = second._replace(logit=second.logit + logit)
     return Verdict(*(part[:, :rows, :columns] for part in second))
 

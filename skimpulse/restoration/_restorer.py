@@ -14,6 +14,7 @@ from ._estimate import Noise, normalised
 from ._network import assess, sigmoid
 from ._outliers import OutlierOperator
 from ._spots import Criteria
+from ._stuck import box_sums
 from ._suspects import suspects
 
 #: Beyond this the network's view of a sample changes by less than rounding.
@@ -47,48 +48,59 @@ class Restorer(NetworkOperator):
     def process(self, frame: Frame, box: Box, outs: Sequence[np.ndarray]) -> None:
         """Repair one box."""
         part, inner = self.surround(frame, box)
-        noise, count = self.noise, len(frame.data) - self.noise.alpha
+        levels, count = self.noise.levels, len(frame.data) - self.noise.alpha
         for out, kind in zip(outs, self.outputs, strict=True):
             out[...] = frame.data[:, *box] if kind is IMAGE else False
-        x = normalised(part, noise.levels)[:count]
+        x = normalised(part, levels)[:count]
         missing = np.isnan(x)
         marked = np.zeros_like(missing) if part.marks is None else part.marks[:count]
-        suspect = suspects(x, noise.values, [noise.stuck * part for part in noise.parts])
-        possible = (suspect | (noise.random > 0)) & (part.marks is None)
-        possible[list(noise.quiet)] = suspect[list(noise.quiet)] = False
-        told = noise.random, noise.stuck
-        rare = part.marks is None and not any(told)
-        if rare and self.quantum is not None:
-            possible, told = _isolated(part, count, self.quantum), (_RARE, 0.0)
+        suspect, possible, told = self._prior(part, x)
         if not (self.smoothing or (possible | marked)[:, *inner].any()):
             return
 
-        sigma = noise.sigma if noise.sigma >= 3 or self.smoothing else 0.0
-        verdict = assess(x, suspect, missing | marked, possible, (*told, sigma / 255))
-        logit, guess, grain, x, marked, missing = (
-            a[:, *inner] for a in (*verdict, x, marked, missing)
-        )
-        chance, guess = sigmoid(logit) * (marked | ~missing), np.clip(guess, 0, 1)
-        if noise.binary:
-            low, high = np.float32(noise.binary)
-            guess = np.where(x + chance * (guess - x) > (low + high) / 2, high, low)
-            chance = (guess != x) & (chance > 0.3)
-        elif rare:
-            chance = chance > 0.9
-        shift = chance * (guess - x)
-        found = (chance > 0.5) | ((chance > 0.05) & (np.abs(shift) > 1 / 255))
+        verdict = assess(x, suspect, missing | marked, possible, (*told, self.noise.sigma / 255))
+        logit, guess, grain = (field[:, *inner] for field in verdict)
+        x, marked, missing = x[:, *inner], marked[:, *inner], missing[:, *inner]
+        chance, guess = self._decide(x, sigmoid(logit) * (marked | ~missing), guess.clip(0, 1))
         if self.outputs[0] is not IMAGE:
             outs[0][:count] = chance > 0.5
             return
+        shift = chance * (guess - x)
+        found = (chance > 0.5) | ((chance > 0.05) & (np.abs(shift) > 1 / 255))
         if self.smoothing:
             shift += (1 - chance) * sigmoid(grain) * (guess - x)
         changed = found | (~missing & self.smoothing)
         result = np.where(chance == 1, guess, x + shift)[changed].astype(float)
-        outs[0][:count][changed] = to_dtype(
-            noise.levels.black + result * noise.levels.span, outs[0].dtype
-        )
+        outs[0][:count][changed] = to_dtype(levels.black + result * levels.span, outs[0].dtype)
         for mask in outs[1:]:
             mask[:count] = found
+
+    def _prior(
+        self, part: Frame, x: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, tuple[float, float]]:
+        """The samples to set aside, those that can be impulses, and the shares to tell."""
+        noise = self.noise
+        suspect = suspects(x, noise.values, [noise.stuck * share for share in noise.parts])
+        possible = (suspect | (noise.random > 0)) & (part.marks is None)
+        possible[list(noise.quiet)] = suspect[list(noise.quiet)] = False
+        if part.marks is None and not noise.amount and self.quantum is not None:
+            possible = _isolated(part, len(x), self.quantum)
+            if noise.page:  # the dot of an i has a letter near it
+                possible &= box_sums(np.diff(x, prepend=x[..., :1]) != 0, 11) < 4.5
+            return suspect, possible, (_RARE, 0.0)
+        if noise.page:  # setting the stuck values aside would hide the picture
+            return np.zeros_like(suspect), possible, (noise.amount, 0.0)
+        return suspect, possible, (noise.random, noise.stuck)
+
+    def _decide(
+        self, x: np.ndarray, chance: np.ndarray, guess: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Where a blend will not do, make each chance 0 or 1."""
+        if self.noise.binary:
+            low, high = np.array(self.noise.binary, np.float32)
+            guess = np.where(x + chance * (guess - x) > (low + high) / 2, high, low)
+            return (guess != x) & (chance > 0.3), guess
+        return chance if self.noise.amount else chance > 0.9, guess
 
 
 def _isolated(part: Frame, count: int, quantum: float) -> np.ndarray:

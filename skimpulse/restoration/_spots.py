@@ -21,6 +21,7 @@ from .._core.jit import helper, kernel
 MARGIN = 2
 #: How far the noise at a sample is looked for, beyond the two 5x5 medians.
 NOISE_REACH = 4
+_LINES = np.array([(0, 1), (1, 0), (1, 1), (1, -1)])
 
 
 class Criteria(NamedTuple):
@@ -38,16 +39,22 @@ class Criteria(NamedTuple):
 
 
 @helper
+def _clamped(plane: np.ndarray, y: int, x: int) -> float:
+    rows, columns = plane.shape
+    return plane[np.uintp(min(max(y, 0), rows - 1)), np.uintp(min(max(x, 0), columns - 1))]
+
+
+@helper
 def local_noise(scatter: np.ndarray, y: int, x: int, quantum: float) -> tuple[float, float]:
     """Return the noise on the quiet and on the busy side of a sample.
 
     They come from the least and the greatest of nine neighbouring medians of the
     absolute residuals, scaled to agree with each other on Gaussian noise.
     """
-    least, most = np.inf, 0.0
-    for i in (max(y - NOISE_REACH, 0), y, min(y + NOISE_REACH, scatter.shape[0] - 1)):
-        for j in (max(x - NOISE_REACH, 0), x, min(x + NOISE_REACH, scatter.shape[1] - 1)):
-            least, most = min(least, scatter[i, j]), max(most, scatter[i, j])
+    least = most = scatter[y, x]
+    for k in range(9):
+        value = _clamped(scatter, y + (k // 3 - 1) * NOISE_REACH, x + (k % 3 - 1) * NOISE_REACH)
+        least, most = min(least, value), max(most, value)
     busy = max(1.2 * most, 0.6 * quantum)
     return min(max(2.4 * least, 0.6 * quantum), busy), busy
 
@@ -62,8 +69,9 @@ def bar_for(noise: float, criteria: Criteria) -> float:
 @helper
 def _pair(plane: np.ndarray, y: int, x: int, dy: int, dx: int, base: float) -> float:
     """The mean of two opposite neighbours, above `base`."""
-    i, j = y + MARGIN, x + MARGIN
-    return ((plane[i + dy, j + dx] - base) + (plane[i - dy, j - dx] - base)) / 2
+    return (
+        _height(plane, y + dy, x + dx, base, 1.0) + _height(plane, y - dy, x - dx, base, 1.0)
+    ) / 2
 
 
 @helper
@@ -81,7 +89,7 @@ def _flanks(plane: np.ndarray, y: int, x: int, base: float, sign: float) -> tupl
 
 @helper
 def _height(plane: np.ndarray, y: int, x: int, base: float, sign: float) -> float:
-    return sign * (plane[y + MARGIN, x + MARGIN] - base)
+    return sign * (plane[np.uintp(y + MARGIN), np.uintp(x + MARGIN)] - base)
 
 
 @helper
@@ -90,7 +98,8 @@ def _seed_of(
 ) -> int:
     """2 for a seed, 1 for what could only be the end of a faint track, else 0."""
     excess, ridge = _height(plane, y, x, base, sign), 0.0
-    for dy, dx in ((0, 1), (1, 0), (1, 1), (1, -1)):
+    for k in range(4):
+        dy, dx = _LINES[k, 0], _LINES[k, 1]
         along = _pair(plane, y, x, dy, dx, base) + _pair(plane, y, x, 2 * dy, 2 * dx, base)
         ahead = _height(plane, y + dy, x + dx, base, sign)
         next_door = max(ahead, _height(plane, y - dy, x - dx, base, sign))
@@ -106,14 +115,19 @@ def _seed_of(
 
 
 @helper
-def _stands_apart(plane: np.ndarray, y: int, x: int, base: float, sign: float) -> bool:
-    """Whether at most two neighbours come near a sample, and those not in line with it."""
-    bar, count, in_line = _height(plane, y, x, base, sign) / 2.5, 0, False
-    for dy, dx in ((0, 1), (1, 0), (1, 1), (1, -1)):
-        ahead = _height(plane, y + dy, x + dx, base, sign) > bar
-        behind = _height(plane, y - dy, x - dx, base, sign) > bar
-        count, in_line = count + ahead + behind, in_line | (ahead & behind)
-    return count <= 2 and not in_line
+def _company(plane: np.ndarray, y: int, x: int, base: float, sign: float) -> tuple[bool, float]:
+    """Whether a sample stands apart, and the height of its highest neighbour.
+
+    It does if at most two neighbours come near it, and those not in line with it.
+    """
+    bar, count, in_line, highest = _height(plane, y, x, base, sign) / 2.5, 0, False, 0.0
+    for k in range(4):
+        dy, dx = _LINES[k, 0], _LINES[k, 1]
+        ahead = _height(plane, y + dy, x + dx, base, sign)
+        behind = _height(plane, y - dy, x - dx, base, sign)
+        count += int(ahead > bar) + int(behind > bar)
+        in_line, highest = in_line | (min(ahead, behind) > bar), max(highest, ahead, behind)
+    return (count <= 2) & (not in_line), highest
 
 
 @helper
@@ -172,7 +186,12 @@ def _is_saturated_star(plane: np.ndarray, members: np.ndarray, base: float, sign
 
 @helper
 def _mark(
-    plane: np.ndarray, members: np.ndarray, base: float, sign: float, least: float, found: np.ndarray
+    plane: np.ndarray,
+    members: np.ndarray,
+    base: float,
+    sign: float,
+    least: float,
+    found: np.ndarray,
 ) -> bool:
     """Mark a spot from `least` up, less a star that it merely touches; say if there was none."""
     y, x = members[0, 0], members[0, 1]
@@ -219,12 +238,11 @@ def _mark_rim(
 @helper
 def _floor(median: np.ndarray, y: int, x: int, sign: float) -> float:
     """The level beside a ridge that the median follows; elsewhere the median."""
-    rows, columns = median.shape
     floor = sign * median[y, x]
-    for dy, dx in ((0, 1), (1, 0), (1, 1), (1, -1)):
+    for k in range(4):
+        dy, dx = _LINES[k, 0], _LINES[k, 1]
         i, j = dy * NOISE_REACH, dx * NOISE_REACH
-        ahead = median[min(y + i, rows - 1), min(max(x + j, 0), columns - 1)]
-        behind = median[max(y - i, 0), min(max(x - j, 0), columns - 1)]
+        ahead, behind = _clamped(median, y + i, x + j), _clamped(median, y - i, x - j)
         floor = min(floor, max(sign * ahead, sign * behind))
     return sign * floor
 
@@ -282,29 +300,44 @@ def _trace(
 
 @kernel
 def find_spots(
-    plane: np.ndarray, median: np.ndarray, scatter: np.ndarray, state: np.ndarray, criteria: Criteria, found: np.ndarray
+    plane: np.ndarray,
+    median: np.ndarray,
+    scatter: np.ndarray,
+    state: np.ndarray,
+    criteria: Criteria,
+    found: np.ndarray,
 ) -> None:
     """Mark the outliers in `found`. `state` is uint8, and 1 at missing samples."""
     members = np.empty((44 + 4 * criteria.max_length, 3), np.intp)
-    odd = np.empty(median.shape[1], np.bool_)
+    odd, places = np.empty(median.shape[1], np.bool_), np.empty(median.shape[1], np.intp)
     least = bar_for(0.0, criteria)
     gain = bar_for(1.2, criteria) - least
     for y in range(len(median)):
         values, bases, scatters = plane[y + MARGIN, MARGIN:], median[y], scatter[y]
         for x in range(len(odd)):  # a cheap first sieve, which vectorises
             odd[x] = abs(np.float64(values[x]) - bases[x]) > least + gain * scatters[x]
+        count = 0
         for x in range(len(odd)):
-            if not odd[x] or state[y, x]:
+            places[count] = x
+            count += odd[x]
+        for k in range(count):
+            x = places[k]
+            if state[y, x]:
                 continue
             base = float(bases[x])
             sign = 1.0 if values[x] > base else -1.0
             quiet, noise = local_noise(scatter, y, x, criteria.quantum)
             noise = criteria.absolute / 5 if criteria.absolute else noise
             bar = bar_for(noise, criteria)
-            if sign * (values[x] - base) <= bar or not (criteria.bright if sign > 0 else criteria.dark):
+            if sign * (values[x] - base) <= bar or not (
+                criteria.bright if sign > 0 else criteria.dark
+            ):
                 continue
-            if criteria.crowded and _stands_apart(plane, y, x, base, sign):
-                found[y, x] = True
+            if criteria.crowded:
+                apart, highest = _company(plane, y, x, base, sign)
+                found[y, x] |= apart
+                if apart and highest <= bar:
+                    continue
             seed = _seed_of(plane, y, x, base, sign, noise, criteria)
             if seed:
                 members[0, 0], members[0, 1] = y, x

@@ -8,63 +8,66 @@ import numpy as np
 from scipy import ndimage
 
 #: Of the range: values this close count as one, and this far apart as unrelated.
-_NEAR, _FAR = 6 / 255, 16 / 255
+_NEAR, FAR = 6 / 255, 16 / 255
 
 
-def stuck_rates(patches: Sequence[np.ndarray], assumed: Sequence[float] = ()) -> dict[float, float]:
+def stuck_rates(patches: Sequence[np.ndarray]) -> dict[float, float]:
     """Return each stuck value with the share of the samples stuck at it.
 
-    `patches` are normalised, with NaN for missing samples. `assumed` values are
-    tried even if they do not stand out.
-
-    Noise hits a sample whatever its neighbours are. So a value's rate shows where
-    the neighbours have least of it, while text, skies and shadows add nothing there.
+    `patches` are normalised, with NaN for missing samples. Noise hits a sample
+    whatever its neighbours are. So a value's rate shows where the neighbours have
+    least of it, while text, skies and shadows add nothing there.
     """
-    values = list(dict.fromkeys([*_candidates(patches), *assumed]))
-    if not values:
-        return {}
+    values = list(dict.fromkeys([*_candidates(patches), 0.0, 1.0]))
     stack = np.concatenate(patches)
     known = ~np.isnan(stack)
     ordinary = known & ~np.isin(stack, values)
-    level, weight = _box(np.where(ordinary, stack, 0), 7), _box(ordinary, 7)
-    shares = {value: np.mean(stack[known] == value) for value in values}
-    rates, paper = {}, None
-    for value, share in shares.items():
-        visible = known & (np.abs(level - value * weight) >= _FAR * weight - 1e-4)
-        rate, patterned = _rate(stack, value, visible)
-        blank = ordinary.sum() < 0.04 * known.sum() and share == max(shares.values())
-        if share > 0.4 and (blank or patterned):
-            paper = value
-        elif 2e-4 < rate < 1.3 * share + 0.01:  # more than that is a dither
+    level, weight = box_sums(np.where(ordinary, stack, 0), 7), box_sums(ordinary, 7)
+    rates = {}
+    for value in values:
+        away = np.abs(level - value * weight) + 1e-4
+        rate, _ = _rate(stack, value, known & (away >= FAR * weight))
+        # Clipped Gaussian noise reaches a value from nearby only.
+        distant, count = _rate(stack, value, known & (away >= 5 * FAR * weight))
+        if rate * count > 10 and distant < rate - 3 * np.sqrt(rate / count):
+            rate = distant
+        if 2e-4 < rate < 1.3 * np.mean(stack[known] == value) + 0.01:
             rates[value] = rate
-    if paper is None:
-        return rates
-    # Impulses of the paper's own colour hardly show; take them to be as common as the others.
-    return rates | {paper: max(rates.values())} if 0 < sum(rates.values()) < 0.47 else {}
+    if len(rates) == 1 and (end := next(iter(rates))) in (0, 1):
+        # Pepper hardly shows on a night sky, nor salt on snow; the other gives it away.
+        hidden, _ = _rate(stack, 1 - end, known)
+        if 0.7 < hidden / rates[end] < 1.4:
+            rates[1 - end] = hidden
+    return rates
 
 
-def _box(values: np.ndarray, side: int) -> np.ndarray:
-    return ndimage.uniform_filter(values.astype(np.float32), (1, side, side), mode="constant") * side**2
-
-
-def _rate(stack: np.ndarray, value: float, visible: np.ndarray) -> tuple[float, bool]:
-    """A value's rate where it is rarest, and whether it forms patterns even there."""
-    if min(stack.shape[1:]) > 16:  # a patch's rim has too few neighbours
-        visible = visible & np.pad(np.ones(np.subtract(stack.shape, (0, 6, 6)), bool), ((0,), (3,), (3,)))
-    if visible.sum() < 10:
-        return 0.0, False
-    same = stack == value
-    near = np.rint(_box(same, 3))
-    wide, near, x = (np.rint(_box(same, 7)) - near)[visible], (near - same)[visible], stack[visible]
-    calm = wide <= np.quantile(wide, 0.4)
-    alone = calm & (near <= np.median(near[calm]))
-    rate, count = float(np.mean(x[alone] == value)), alone.sum()
-    beside = x[calm & ~alone] == value
-    patterned = bool(beside.size) and beside.mean() > rate + 0.05 + 2 / np.sqrt(beside.size)
+def _rate(stack: np.ndarray, value: float, among: np.ndarray) -> tuple[float, int]:
+    """A value's rate, and the number of samples that it rests on."""
+    x = stack[lone_samples(stack == value, among)]
+    count, close = np.sum(x == value), x[(np.abs(x - value) <= _NEAR) & (x != value)]
     # Random impulses land on this value as often as on those next to it.
-    close = x[alone][(np.abs(x[alone] - value) <= _NEAR) & (x[alone] != value)]
-    rival = len(close) / max(len(np.unique(close)), 1) / count
-    return float(rate - rival) if rate > 2.5 * rival and rate * count >= 3 else 0.0, bool(patterned)
+    rivals = np.unique(close, return_counts=True)[1]
+    rival = np.median(rivals) if len(rivals) else 0
+    stands_out = count >= max(2.5 * rival + 2 * np.sqrt(rival), 3)
+    return float((count - rival) / len(x)) if stands_out else 0.0, len(x)
+
+
+def box_sums(planes: np.ndarray, side: int) -> np.ndarray:
+    """Return the sum of the square round each sample of a stack of planes."""
+    means = ndimage.uniform_filter(planes.astype(np.float32), (1, side, side), mode="constant")
+    return means * side**2
+
+
+def lone_samples(mask: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Return those of `among` that have the fewest neighbours in the mask."""
+    if min(mask.shape[1:]) > 16:  # a patch's rim has too few neighbours
+        among = among & np.pad(np.ones_like(among[:, 3:-3, 3:-3]), [(0, 0), (3, 3), (3, 3)])
+    if among.sum() < 10:
+        return np.zeros_like(among)
+    near = np.rint(box_sums(mask, 3))
+    wide, near = np.rint(box_sums(mask, 7)) - near, near - mask
+    calm = among & (wide <= np.quantile(wide[among], 0.3))
+    return calm & (near <= np.median(near[calm]))
 
 
 def _candidates(patches: Sequence[np.ndarray]) -> list[float]:
@@ -77,7 +80,7 @@ def _candidates(patches: Sequence[np.ndarray]) -> list[float]:
             ndimage.uniform_filter(a, (0, 5, 5))
             for a in (np.where(known, patch, 0), known.astype(np.float32))
         )
-        strays.append(patch[known & (np.abs(patch * counts - sums) > _FAR * counts)])
+        strays.append(patch[known & (np.abs(patch * counts - sums) > FAR * counts)])
     values, counts = np.unique(np.concatenate(strays), return_counts=True)
     found: list[float] = []
     for k in np.argsort(-counts, kind="stable")[:8]:

@@ -33,14 +33,18 @@ def test_result_does_not_depend_on_chunks(f, chunks):
 @pytest.mark.parametrize("mode", ["reflect", "nearest", "wrap", "constant"])
 def test_modes_iterations_and_holes(mode):
     image = np.where(np.random.default_rng(0).random(IMAGE.shape) < 0.1, np.nan, IMAGE)
-    f = functools.partial(si.similarity_filter, footprint=5, max_num_iter=2, mode=mode, channel_axis=-1)
+    f = functools.partial(
+        si.similarity_filter, footprint=5, max_num_iter=2, mode=mode, channel_axis=-1
+    )
     assert_same(f(da.from_array(image, (20, 90, 3))).compute(), f(image))
 
 
 @pytest.mark.parametrize("f", [f for f in taking("return_mask") if f is not si.denoise_impulse])
 def test_masks_in_and_out(f):
     image = np.ma.masked_equal(IMAGE, 0)
-    out, found = dask.compute(*f(da.from_array(image, (35, 45, 3), asarray=False), channel_axis=-1, return_mask=True))
+    out, found = dask.compute(
+        *f(da.from_array(image, (35, 45, 3), asarray=False), channel_axis=-1, return_mask=True)
+    )
     expected = f(image, channel_axis=-1, return_mask=True)
     assert_same(out.data, expected[0].data)
     assert_same(out.mask, image.mask)
@@ -49,7 +53,10 @@ def test_masks_in_and_out(f):
 
 def test_classes():
     lazy = si.switching_bilateral_classes(da.from_array(IMAGE, 30), channel_axis=-1)
-    assert_same(np.array(dask.compute(*lazy)), np.array(si.switching_bilateral_classes(IMAGE, channel_axis=-1)))
+    assert_same(
+        np.array(dask.compute(*lazy)),
+        np.array(si.switching_bilateral_classes(IMAGE, channel_axis=-1)),
+    )
 
 
 @pytest.mark.parametrize(
@@ -76,7 +83,10 @@ def test_denoiser(kind):
 def test_repair_and_transformers():
     stack, mask = np.stack([IMAGE[..., 0]] * 2), IMAGE[..., 0] == 0
     lazy = da.from_array(stack, (1, 35, 45))
-    assert_same(si.repair_pixels(lazy, mask, method="median").compute(), si.repair_pixels(stack, mask, method="median"))
+    assert_same(
+        si.repair_pixels(lazy, mask, method="median").compute(),
+        si.repair_pixels(stack, mask, method="median"),
+    )
     assert_same(si.MedianFilter().transform(lazy).compute(), si.median_filter(stack))
 
 
@@ -86,8 +96,15 @@ def test_out_is_refused():
 
 
 def test_cluster_of_processes():
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     with LocalCluster(processes=True, **options) as cluster, Client(cluster):
         for f in si.similarity_filter, si.remove_outliers, si.denoise_impulse:
             out = f(da.from_array(IMAGE, (36, 44, 3)), channel_axis=-1).compute()
-            np.testing.assert_allclose(out, f(IMAGE, channel_axis=-1), atol=24 * (f is si.denoise_impulse))
+            np.testing.assert_allclose(
+                out, f(IMAGE, channel_axis=-1), atol=24 * (f is si.denoise_impulse)
+            )

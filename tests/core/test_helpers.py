@@ -68,5 +68,11 @@ def test_progress_is_drawn_once_and_only_on_request(capsys):
     with si.progress_bar(log):
         si.MedianFilter().transform(X)
     si.MedianFilter().transform(X)
-    assert [line.split()[-1] for line in log.getvalue().split("\r")[1:]] == ["0%", "25%", "50%", "75%", "100%"]
+    assert [line.split()[-1] for line in log.getvalue().split("\r")[1:]] == [
+        "0%",
+        "25%",
+        "50%",
+        "75%",
+        "100%",
+    ]
     assert capsys.readouterr() == ("", "")

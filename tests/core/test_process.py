@@ -16,7 +16,9 @@ LAYERS = {"_core": 0, "metrics": 1, "noise": 1, "filters": 1, "restoration": 2, 
 
 def python(code, **env):
     env = os.environ | {"PYTHONPATH": str(ROOT.parent)} | env
-    done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True, timeout=300)
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=env, capture_output=True, text=True, timeout=300
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
 

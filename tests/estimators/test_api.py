@@ -43,7 +43,9 @@ def test_each_function_has_a_class_with_its_defaults(f):
     named = {"denoise_impulse": "ImpulseDenoiser", "remove_outliers": "OutlierRemover"}
     cls = PUBLIC[named.get(f.__name__, f.__name__.title().replace("_", ""))]
     defaults = {name: p.default for name, p in inspect.signature(f).parameters.items()}
-    params = {name: None if value == "auto" else value for name, value in cls().get_params().items()}
+    params = {
+        name: None if value == "auto" else value for name, value in cls().get_params().items()
+    }
     assert set(defaults) - set(params) <= {"image", "out", "return_mask"}
     assert all(params[name] == defaults[name] for name in set(defaults) & set(params))
 
@@ -75,7 +77,9 @@ def test_forms_of_a_batch_agree_and_survive_pickling(cls):
 def test_grid_search_in_processes_over_images_of_different_sizes():
     pipe = Pipeline([("filter", si.SimilarityFilter(channel_axis=-1))])
     grid = {"filter__beta": [1e-4, 1e-2]}
-    search = GridSearchCV(pipe, grid, scoring=si.metrics.psnr_scorer, cv=2, n_jobs=2, error_score="raise")
+    search = GridSearchCV(
+        pipe, grid, scoring=si.metrics.psnr_scorer, cv=2, n_jobs=2, error_score="raise"
+    )
     search.fit(NOISY, CLEAN)
     assert search.best_params_ == {"filter__beta": 1e-2}
     assert [out.shape for out in search.transform(NOISY)] == [image.shape for image in CLEAN]
@@ -86,14 +90,21 @@ def test_filter_before_a_classifier(cls):
     X, y = load_digits(return_X_y=True)
     X = (np.kron(X[:400].reshape(-1, 8, 8), np.ones((2, 2))) * 4 + 96).astype(np.uint8)
     X, y = si.add_impulse_noise(X, 0.2, rng=0).reshape(400, -1), y[:400]
-    pipes = make_pipeline(KNeighborsClassifier()), make_pipeline(cls(image_shape=(16, 16)), KNeighborsClassifier())
+    pipes = (
+        make_pipeline(KNeighborsClassifier()),
+        make_pipeline(cls(image_shape=(16, 16)), KNeighborsClassifier()),
+    )
     plain, filtered = (pipe.fit(X[:300], y[:300]).score(X[300:], y[300:]) for pipe in pipes)
     assert filtered > plain + 0.15
 
 
 def test_pandas_output():
     table = pd.DataFrame(np.eye(4), columns=list("abcd"))
-    out = make_pipeline(si.MeanFilter(image_shape=(2, 2))).set_output(transform="pandas").fit_transform(table)
+    out = (
+        make_pipeline(si.MeanFilter(image_shape=(2, 2)))
+        .set_output(transform="pandas")
+        .fit_transform(table)
+    )
     assert list(out.columns) == list("abcd")
 
 
@@ -120,7 +131,9 @@ def test_clean_images_must_match():
         si.SimilarityFilter(channel_axis=-1).fit(NOISY, CLEAN[::-1])
 
 
-@pytest.mark.parametrize("cls", [si.SimilarityFilter, si.WeightedVectorFilter, si.BadPixelCorrector])
+@pytest.mark.parametrize(
+    "cls", [si.SimilarityFilter, si.WeightedVectorFilter, si.BadPixelCorrector]
+)
 def test_learners_need_fit(cls):
     with pytest.raises(NotFittedError):
         cls(channel_axis=-1).transform(NOISY)

@@ -39,7 +39,9 @@ def test_pipeline_repairs_fixed_and_passing_faults():
     frames[1, 80, 90] = 9000
     corrector = si.BadPixelCorrector(DEFECTS)
     assert_same(corrector.transform(frames)[:, ~DEFECTS], frames[:, ~DEFECTS])
-    pipe = make_pipeline(si.BadPixelCorrector(), si.OutlierRemover()).fit(record(np.zeros((6, 96, 120))))
+    pipe = make_pipeline(si.BadPixelCorrector(), si.OutlierRemover()).fit(
+        record(np.zeros((6, 96, 120)))
+    )
     assert np.abs(pipe.transform(frames) - scenes(3) - 100).max() < 300
 
 

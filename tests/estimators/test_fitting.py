@@ -21,7 +21,9 @@ def spotted(image, amount=0.1):
 @pytest.mark.parametrize("kind", ["salt_pepper", "random"])
 def test_beta_is_near_the_best_of_a_grid(clean, amount, kind):
     X, layout = [images.noisy(clean, amount, kind=kind)], images.layout(clean)
-    best = max(si.SimilarityFilter(beta=b, **layout).score(X, [clean]) for b in np.geomspace(5e-4, 0.1, 60))
+    best = max(
+        si.SimilarityFilter(beta=b, **layout).score(X, [clean]) for b in np.geomspace(5e-4, 0.1, 60)
+    )
     assert si.SimilarityFilter(**layout).fit(X, [clean]).score(X, [clean]) > best - 0.1
     assert si.SimilarityFilter(**layout).fit(X).score(X, [clean]) > best - 0.5
 
@@ -30,7 +32,9 @@ def test_explicit_parameters_are_kept():
     X = [spotted(FIRST)]
     assert si.SimilarityFilter(beta=0.003, channel_axis=-1).fit(X, [FIRST]).beta_ == 0.003
     weights = np.arange(9.0).reshape(3, 3)
-    assert_same(si.WeightedVectorFilter(weights=weights, channel_axis=-1).fit(X, [FIRST]).weights_, weights)
+    assert_same(
+        si.WeightedVectorFilter(weights=weights, channel_axis=-1).fit(X, [FIRST]).weights_, weights
+    )
     told = si.ImpulseDenoiser(kind="salt", amount=0.01, channel_axis=-1)
     assert_same(told.transform(X)[0], told.fit(X).transform(X)[0])
 
@@ -42,7 +46,9 @@ def test_rules_equal_naive(rule, p):
     image = spotted(clean)
     desired = clean if rule == "reference" else si.median_filter(image, channel_axis=-1)
     expected = naive.learn_weights(image, desired, p, 0.01, rule == "median_center")
-    fitted = si.WeightedVectorFilter(rule=rule, p=p, learning_rate=0.01, channel_axis=-1).fit([image], [clean])
+    fitted = si.WeightedVectorFilter(rule=rule, p=p, learning_rate=0.01, channel_axis=-1).fit(
+        [image], [clean]
+    )
     assert np.ptp(expected) > 0
     np.testing.assert_allclose(members(fitted.weights_), expected, atol=1e-3)
 
@@ -57,7 +63,9 @@ def test_partial_fit_continues_fit():
     assert len(whole.learning_curve_) == 256
 
 
-@pytest.mark.parametrize(("amount", "y", "gain"), [(0.1, [FIRST], 1.5), (0.1, None, 0.5), (0.4, None, 0)])
+@pytest.mark.parametrize(
+    ("amount", "y", "gain"), [(0.1, [FIRST], 1.5), (0.1, None, 0.5), (0.4, None, 0)]
+)
 def test_weights_carry_over_to_another_image(amount, y, gain):
     fitted = si.WeightedVectorFilter(channel_axis=-1).fit([spotted(FIRST, amount)], y)
     test = [spotted(data.astronaut(), amount)], [data.astronaut()]
@@ -79,4 +87,6 @@ def test_denoiser_estimates_and_calibrates():
 
 def test_denoiser_fitted_on_unlike_images_treats_each_on_its_own():
     X = [images.grey(), images.noisy(images.grey(), 0.5)]
-    assert_same(*(np.stack(d.transform(X)) for d in (si.ImpulseDenoiser().fit(X), si.ImpulseDenoiser())))
+    assert_same(
+        *(np.stack(d.transform(X)) for d in (si.ImpulseDenoiser().fit(X), si.ImpulseDenoiser()))
+    )

@@ -14,13 +14,17 @@ CLEAN = images.grey(44, 70)[20:, 30:].clip(1, 254)
 IMAGE = images.noisy(CLEAN, 0.15, kind="random").astype(np.float32)
 
 
-@pytest.mark.parametrize("method", ["min", "max", "enhanced_median", "mean_median", "fuzzy_max", "min_max"])
+@pytest.mark.parametrize(
+    "method", ["min", "max", "enhanced_median", "mean_median", "fuzzy_max", "min_max"]
+)
 @pytest.mark.parametrize("dtype", ["u1", "u2", "f4"])
 def test_hybrid(method, dtype):
     expected = image = np.tile(IMAGE[:8], 2).astype(dtype)
     for step in ["min", "max"] if method == "min_max" else [method]:
         expected = slide(lambda w, step=step: naive.hybrid(w, step), expected, 1)
-    np.testing.assert_allclose(si.hybrid_filter(image, method=method), expected, atol=1e-3 if dtype == "f4" else 0.5)
+    np.testing.assert_allclose(
+        si.hybrid_filter(image, method=method), expected, atol=1e-3 if dtype == "f4" else 0.5
+    )
 
 
 @given(arrays(np.uint8, (6, 7)))
@@ -30,9 +34,13 @@ def test_hybrid_min_and_max_are_duals(image):
     assert (255 - si.hybrid_filter(255 - image, method="max") == darker).all()
 
 
-@pytest.mark.parametrize(("name", "pair"), [("salt_pepper", (30, 15)), ("uniform", (25, 5)), ((50, 2), (50, 2))])
+@pytest.mark.parametrize(
+    ("name", "pair"), [("salt_pepper", (30, 15)), ("uniform", (25, 5)), ((50, 2), (50, 2))]
+)
 def test_switching_bilateral(name, pair):
-    expected, noise, edge = slide(lambda w: naive.switching_bilateral(w, pair), IMAGE, 2).transpose(2, 0, 1)
+    expected, noise, edge = slide(lambda w: naive.switching_bilateral(w, pair), IMAGE, 2).transpose(
+        2, 0, 1
+    )
     out, mask = si.switching_bilateral_filter(IMAGE, thresholds=name, return_mask=True)
     classes = si.switching_bilateral_classes(IMAGE, thresholds=name)
     np.testing.assert_allclose(out, expected, atol=1e-3)
@@ -46,12 +54,16 @@ def test_switching_bilateral(name, pair):
 def test_switching_median(amount, size):
     image = images.noisy(CLEAN, amount).astype(np.float32)
     expected = slide(naive.switching_median, image, size // 2, "wrap")
-    np.testing.assert_allclose(si.switching_median_filter(image, max_size=size, mode="wrap"), expected, atol=1e-3)
+    np.testing.assert_allclose(
+        si.switching_median_filter(image, max_size=size, mode="wrap"), expected, atol=1e-3
+    )
 
 
 @pytest.mark.parametrize("size", [2, 3, 5])
 def test_true_extremes(size):
-    side = np.random.default_rng(0).choice([-1, 0, 1], (30, 40), p=[0.2, 0.1, 0.7]).astype(np.float32)
+    side = (
+        np.random.default_rng(0).choice([-1, 0, 1], (30, 40), p=[0.2, 0.1, 0.7]).astype(np.float32)
+    )
     assert (noise_suspects(side, size) == naive.noise_suspects(side, size)).all()
 
 
@@ -66,7 +78,9 @@ def test_switching_median_keeps_black_and_white_areas(amount):
 
 @pytest.mark.parametrize("amount", [0.1, 0.5, 0.9])
 def test_switching_median_detects(amount):
-    image, hit = images.noisy(images.colour(200, 200)[..., 0].clip(30, 225), amount, return_mask=True)
+    image, hit = images.noisy(
+        images.colour(200, 200)[..., 0].clip(30, 225), amount, return_mask=True
+    )
     found = si.switching_median_filter(image, return_mask=True)[1]
     assert si.metrics.impulse_detection_ratio(hit, found) > 0.999
     assert si.metrics.classification_accuracy_ratio(hit, found) > 0.999
@@ -74,7 +88,9 @@ def test_switching_median_detects(amount):
 
 def test_switching_median_removes_gaussian_noise_on_request():
     image = images.noisy(images.grey(), 0.3, sigma=15)
-    plain, both = (images.psnr(images.grey(), si.switching_median_filter(image, sigma=s)) for s in (0, 15))
+    plain, both = (
+        images.psnr(images.grey(), si.switching_median_filter(image, sigma=s)) for s in (0, 15)
+    )
     assert both > plain + 1
 
 
@@ -82,9 +98,13 @@ def test_switching_median_removes_gaussian_noise_on_request():
 @pytest.mark.parametrize("sets", [(0.8, 0.1, 0.8), (0.02, 0.3, 0.02)])
 def test_fuzzy_directional(printed, sets):
     image = IMAGE[:12, :19]
-    expected = slide(lambda w: naive.fuzzy_directional(w, printed, angle_sets=sets), image, 3, "wrap")
+    expected = slide(
+        lambda w: naive.fuzzy_directional(w, printed, angle_sets=sets), image, 3, "wrap"
+    )
     angles = dict(zip(["angle_small", "angle_big", "angle_variance"], sets, strict=True))
-    out = si.fuzzy_directional_filter(image, weighting="printed" if printed else "neighbor", mode="wrap", **angles)
+    out = si.fuzzy_directional_filter(
+        image, weighting="printed" if printed else "neighbor", mode="wrap", **angles
+    )
     assert (expected != image).any()
     assert (out == expected).all()
 

@@ -49,7 +49,9 @@ def test_directional_distance_and_weighted(footprint, p):
 @pytest.mark.parametrize("channels", [[0, 1, 2], [0, 1, 2, 1]])
 def test_hybrid_directional(footprint, adaptive, channels):
     twin = lambda x: naive.hybrid_directional(x, adaptive)  # noqa: E731
-    check(si.hybrid_directional_filter, twin, footprint, IMAGE[..., channels], 1e-3, adaptive=adaptive)
+    check(
+        si.hybrid_directional_filter, twin, footprint, IMAGE[..., channels], 1e-3, adaptive=adaptive
+    )
 
 
 @footprints
@@ -60,7 +62,9 @@ def test_weighted_means(footprint):
 
 
 @pytest.mark.parametrize("kernel", naive.SIMILARITIES)
-@pytest.mark.parametrize(("norm", "per_channel"), [(1, False), (2, False), (3, False), (np.inf, False), (2, True)])
+@pytest.mark.parametrize(
+    ("norm", "per_channel"), [(1, False), (2, False), (3, False), (np.inf, False), (2, True)]
+)
 def test_similarity(kernel, norm, per_channel):
     beta = 0.3 if kernel in ("power", "root") else 0.01
     options = {"kernel": kernel, "beta": beta, "norm": norm, "per_channel": per_channel}
@@ -88,21 +92,28 @@ def test_iteration_repeats_the_pass_and_ends_at_a_root(mode):
 def test_ties_keep_the_centre():
     board = np.uint8(np.indices((6, 6)).sum(axis=0) % 2 * 200)
     assert_same(si.vector_median_filter(board, [[0, 0, 0], [1, 1, 0], [0, 0, 0]]), board)
-    assert_same(si.vector_directional_filter(np.dstack([board] * 3), channel_axis=-1)[..., 0], board)
+    assert_same(
+        si.vector_directional_filter(np.dstack([board] * 3), channel_axis=-1)[..., 0], board
+    )
 
 
 def test_distance_decides_where_there_are_no_angles():
     image = images.noisy(images.grey(20, 20))
     expected = si.median_filter(image)
     assert_same(si.directional_distance_filter(image), expected)
-    assert_same(si.directional_distance_filter(np.dstack([image] * 3), channel_axis=-1)[..., 0], expected)
+    assert_same(
+        si.directional_distance_filter(np.dstack([image] * 3), channel_axis=-1)[..., 0], expected
+    )
     assert_same(si.weighted_vector_filter(image, weights=np.zeros((3, 3))), expected)
 
 
 @pytest.mark.parametrize("scale", [2.0**-200, 2.0**200])
 def test_extreme_magnitudes(scale):
     expected = si.directional_distance_filter(IMAGE, channel_axis=-1)
-    assert (si.directional_distance_filter(IMAGE.astype(float) * scale, channel_axis=-1) / scale == expected).all()
+    assert (
+        si.directional_distance_filter(IMAGE.astype(float) * scale, channel_axis=-1) / scale
+        == expected
+    ).all()
 
 
 @given(arrays(np.uint8, (5, 6, 3)))

@@ -22,7 +22,7 @@ def quadrants(w):
 
 def reference_median(w, medians, edge=40):
     """Return the reference and the edge class of a 5x5 window."""
-    nw, ne, sw, se = medians
+    nw, ne, sw, _ = medians
     first, second, third, fourth = sorted(medians)
     if third - second <= edge:
         return (second + third) / 2, int(fourth - first > edge)

@@ -25,4 +25,8 @@ def nearest_median(plane, bad, y, x, usual):
         near = around(plane, y, x, reach)[around(~bad, y, x, reach)]
         if near.size >= 4:
             break
-    return np.clip(usual, statistics.median_low(near), statistics.median_high(near)) if near.size else usual
+    return (
+        np.clip(usual, statistics.median_low(near), statistics.median_high(near))
+        if near.size
+        else usual
+    )

@@ -45,7 +45,9 @@ def similarity(pixels, kernel, beta, norm=2, per_channel=False):
         return np.sum(SIMILARITIES[kernel](x, beta))
 
     count = len(pixels)
-    scores = [sum(alike(pixels[i], pixels[j]) for j in range(1, count) if j != i) for i in range(count)]
+    scores = [
+        sum(alike(pixels[i], pixels[j]) for j in range(1, count) if j != i) for i in range(count)
+    ]
     return pixels[first_least(-np.array(scores))]
 
 

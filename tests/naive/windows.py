@@ -9,7 +9,10 @@ def slide(function, image, reach, mode="mirror"):
     padded = np.pad(image.astype(float), margins, PAD_MODES.get(mode, mode))
     side, (rows, columns) = 2 * reach + 1, image.shape[:2]
     return np.array(
-        [[function(padded[y : y + side, x : x + side]) for x in range(columns)] for y in range(rows)]
+        [
+            [function(padded[y : y + side, x : x + side]) for x in range(columns)]
+            for y in range(rows)
+        ]
     )
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from skimpulse.restoration import _features as features
-from skimpulse.restoration._convolution import Layer, Maps
-from skimpulse.restoration._network import Stage
+from skimpulse.restoration._convolution import Layer, Workspace
+from skimpulse.restoration._network import run_stage
 
 from .. import images
 from ..naive import network as naive
@@ -16,10 +16,11 @@ from ..naive import network as naive
 def test_layer_equals_naive(side, shape):
     rng = np.random.default_rng(0)
     weight, bias = rng.normal(size=(11, 5, side, side)), rng.normal(size=11)
-    maps = Maps.empty(5, *shape).framed()
+    space = Workspace()
+    maps = space.maps(0, 5, *shape).framed()
     maps.inner[...] = rng.normal(size=(5, *shape))
     expected = naive.convolve(maps.inner, weight, bias).clip(0 if side == 3 else -np.inf)
-    np.testing.assert_allclose(Layer(weight, bias)(maps).inner[:11], expected, atol=1e-4)
+    np.testing.assert_allclose(Layer(weight, bias)(maps, space, 1).inner[:11], expected, atol=1e-4)
 
 
 @pytest.mark.parametrize(("name", "channels"), [("grey", 1), ("colour", 3)])
@@ -28,7 +29,7 @@ def test_stage_equals_naive(name, channels):
     view = features.first_view(x, np.isin(x, [0, 1]))
     with np.load(resources.files("skimpulse.restoration") / f"{name}.npz") as arrays:
         head, hidden = naive.stage(dict(arrays), "first", view.inputs)
-    verdict, maps = Stage("first", channels)(view)
+    verdict, maps = run_stage("first", view, Workspace())
     logit, step, _, *weights = head.reshape(-1, *x.shape)
     guess = view.start + features.STEP * step + np.sum(np.multiply(weights, view.offers), axis=0)
     np.testing.assert_allclose(maps.inner, hidden, atol=1e-3)

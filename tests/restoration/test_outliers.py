@@ -57,7 +57,9 @@ def test_polarities_are_mirror_images(seed, whole):
     rng = np.random.default_rng(seed)
     frame = rng.normal(0, 10, (48, 48)) + rng.choice([0, 300, -300], (48, 48), p=[0.96, 0.02, 0.02])
     frame = frame.astype(np.int32) if whole else frame
-    assert_same(si.remove_outliers(-frame, polarity="dark"), -si.remove_outliers(frame, polarity="bright"))
+    assert_same(
+        si.remove_outliers(-frame, polarity="dark"), -si.remove_outliers(frame, polarity="bright")
+    )
     assert_same(si.remove_outliers(-frame), -si.remove_outliers(frame))
     assert (frame[flagged(frame, polarity="bright")] > 0).all()
 
@@ -82,7 +84,10 @@ def test_stars_survive(peak, sky):
 @pytest.mark.parametrize("peak", [1e4, 1e7])
 def test_saturated_stars_survive(peak):
     light, centres = images.stars(peak)
-    assert ndimage.maximum_filter(flagged(counts(light + 50).clip(0, 3000)), 7)[*centres.T].mean() < 0.02
+    assert (
+        ndimage.maximum_filter(flagged(counts(light + 50).clip(0, 3000)), 7)[*centres.T].mean()
+        < 0.02
+    )
 
 
 def test_lines_edges_and_rings_survive():
@@ -96,7 +101,9 @@ def test_lines_edges_and_rings_survive():
 
 def test_masked_values_enter_no_statistic():
     frame, gaps = counts(100) + 900 * faults(), COLUMNS // 6 == 4
-    low, high = (flagged(np.ma.MaskedArray(np.where(gaps, value, frame), gaps)) for value in (-1, 10**9))
+    low, high = (
+        flagged(np.ma.MaskedArray(np.where(gaps, value, frame), gaps)) for value in (-1, 10**9)
+    )
     assert_same(low, high)
     assert low[faults()].all()
     assert not low[gaps].any()
@@ -126,5 +133,7 @@ def test_nearest_medians_equal_naive():
     rng = np.random.default_rng(0)
     plane, bad = rng.random((20, 30)), rng.random((20, 30)) < np.linspace(0, 1.2, 30)
     places, usual = np.argwhere(bad), rng.random(bad.sum())
-    expected = [holes.nearest_median(plane, bad, y, x, u) for (y, x), u in zip(places, usual, strict=True)]
+    expected = [
+        holes.nearest_median(plane, bad, y, x, u) for (y, x), u in zip(places, usual, strict=True)
+    ]
     assert nearest_medians(plane, bad, *places.T.copy(), usual).tolist() == expected

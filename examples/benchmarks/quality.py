@@ -1,0 +1,115 @@
+"""Print PSNR, SSIM and time on a folder of 8-bit images, for several kinds of noise.
+
+denoise_impulse is told nothing. The window filters and the medians are chosen for
+each image by their PSNR, and biharmonic inpainting is given the true mask.
+"""
+
+import argparse
+from collections import Counter
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from _common import layout, psnr, read, table, timed
+from skimage import metrics, restoration, util
+
+import skimpulse as si
+
+NOISES = {
+    "sp10": {"amount": 0.1},
+    "sp50": {"amount": 0.5},
+    "sp90": {"amount": 0.9},
+    "random5": {"amount": 0.05, "kind": "random"},
+    "random20": {"amount": 0.2, "kind": "random"},
+    "random40": {"amount": 0.4, "kind": "random"},
+    "random60": {"amount": 0.6, "kind": "random"},
+    "random20-pixels": {"amount": 0.2, "kind": "random", "correlation": 1},
+    "gauss10-sp20": {"amount": 0.2, "sigma": 10},
+    "gauss10-random20": {"amount": 0.2, "kind": "random", "sigma": 10},
+}
+WINDOW_FILTERS = {
+    "similarity": partial(si.similarity_filter, max_num_iter=3),
+    "vector_median": si.vector_median_filter,
+    "switching_bilateral": partial(si.switching_bilateral_filter, thresholds="uniform"),
+    "switching_median": si.switching_median_filter,
+    "fuzzy_directional": si.fuzzy_directional_filter,
+}
+MEDIANS = {f"{side}x{side}": partial(si.median_filter, footprint=side) for side in (3, 5, 7)}
+
+
+def biharmonic(noisy: np.ndarray, hit: np.ndarray, **_) -> np.ndarray:
+    """Inpaint each channel."""
+    planes = zip(np.atleast_3d(noisy).T, np.atleast_3d(hit).T, strict=True)
+    filled = np.array([restoration.inpaint_biharmonic(*pair) for pair in planes])
+    return util.img_as_ubyte(filled.T.reshape(noisy.shape))
+
+
+def best(filters: dict, clean: np.ndarray, noisy: np.ndarray) -> tuple:
+    """Return the name, PSNR, SSIM and seconds of the filter with the highest PSNR."""
+    runs = {name: timed(partial(f, noisy, **layout(clean))) for name, f in filters.items()}
+    name = max(runs, key=lambda name: psnr(clean, runs[name][0]))
+    out, seconds = runs[name]
+    return (
+        name,
+        psnr(clean, out),
+        metrics.structural_similarity(clean, out, **layout(clean)),
+        seconds,
+    )
+
+
+def measure(noise: str, images: list[np.ndarray], peers: bool) -> list:
+    """Return one row of the table."""
+    results = []
+    for seed, clean in enumerate(images):
+        noisy, hit = si.add_impulse_noise(
+            clean, **NOISES[noise], **layout(clean), rng=seed, return_mask=True
+        )
+        rivals = [WINDOW_FILTERS, MEDIANS, {"": partial(biharmonic, hit=hit)}] * peers
+        results.append(
+            [best(filters, clean, noisy) for filters in [{"": si.denoise_impulse}, *rivals]]
+        )
+    row = [noise]
+    for runs in zip(*results, strict=True):
+        winner = Counter(run[0] for run in runs).most_common(1)[0][0]
+        row.append(
+            "{:.2f} / {:.3f} / {:.3f} ".format(*np.mean([run[1:] for run in runs], axis=0)) + winner
+        )
+    return row
+
+
+def main() -> None:
+    """Measure as the command line says."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--noise", nargs="+", choices=NOISES, default=list(NOISES))
+    parser.add_argument("--no-peers", action="store_true", help="measure denoise_impulse alone")
+    args = parser.parse_args()
+    images = [
+        read(p)
+        for p in sorted(args.folder.glob("*"))
+        if p.suffix.lower() in (".png", ".tif", ".bmp", ".jpg")
+    ]
+    if not images:
+        parser.error(f"{args.folder} has no PNG, TIFF, BMP or JPEG file")
+    for f in si.denoise_impulse, *WINDOW_FILTERS.values(), *MEDIANS.values():  # compile
+        f(
+            si.add_impulse_noise(images[0][:96, :96], rng=0, **layout(images[0])),
+            **layout(images[0]),
+        )
+
+    header = [
+        "noise",
+        "denoise_impulse",
+        *["best window filter", "best median", "biharmonic"] * (not args.no_peers),
+    ]
+    table(
+        "Mean PSNR / SSIM / seconds",
+        header,
+        [measure(noise, images, not args.no_peers) for noise in args.noise],
+    )
+    kept = [np.mean(si.denoise_impulse(image, **layout(image)) == image) for image in images]
+    print(f"Without noise: {np.mean(kept):.4%} of the samples unchanged, at worst {min(kept):.4%}")
+
+
+if __name__ == "__main__":
+    main()

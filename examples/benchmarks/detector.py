@@ -4,6 +4,7 @@ The folder holds the frames that the manual's benchmark page lists.
 """
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 import astroscrappy
@@ -87,12 +88,12 @@ def injected(frames: dict) -> None:
         spotted, truth = inject(frame, np.random.default_rng(0))
         excess = residual(spotted)
         gain = float(np.median(frame) / np.median(noise(frame)) ** 2)
+        cosmics = partial(astroscrappy.detect_cosmics, spotted, gain=gain, satlevel=np.inf)
         tried = [
             [found_in(spotted)],
-            [astroscrappy.detect_cosmics(spotted, gain=gain, satlevel=np.inf, sigclip=s, objlim=o)[0]
-             for s in (4.5, 7) for o in (2, 5)],
+            [cosmics(sigclip=s, objlim=o)[0] for s in (4.5, 7) for o in (2, 5)],
             [excess > bar for bar in np.quantile(excess[truth], np.linspace(0, 0.6, 25))],
-        ]  # fmt: skip
+        ]
         best = [
             max((scores(m, truth, own) for m in masks), key=lambda s: s[0] * s[1] / (sum(s) or 1))
             for masks in tried

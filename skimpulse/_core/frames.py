@@ -53,6 +53,8 @@ class Operator:
     outputs: tuple[np.dtype | None, ...] = (IMAGE,)
     #: How many rows and columns beyond a box can bear on it.
     depth: Pair = (0, 0)
+    #: Boxes start at multiples of this, for an operator that works in strides.
+    grid: int = 1
     #: Whether the frame wraps round.
     periodic: bool = False
     #: How many frames of the stack it wants in `Frame.others`.
@@ -72,7 +74,7 @@ class Operator:
 
     def boxes(self, frame: Frame) -> Iterator[Box]:
         """Cover the frame with boxes of about equal size."""
-        rows, columns = map(_split, frame.data.shape[1:], self.tile_shape(frame))
+        rows, columns = map(_split, frame.data.shape[1:], self.tile_shape(frame), [self.grid] * 2)
         return ((row, column) for row in rows for column in columns)
 
     def run(self, frame: Frame) -> list[np.ndarray]:
@@ -97,8 +99,7 @@ class Operator:
         return frame.cut(*outer), (inner[0], inner[1])
 
 
-def _split(length: int, most: int) -> list[slice]:
+def _split(length: int, most: int, grid: int) -> list[slice]:
     step = -(-length // -(-length // most))
-    if most % 4 == 0:  # keeps every box on the grid of a strided operator
-        step += -step % 4
+    step += -step % grid
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from typing import Any
 
@@ -24,7 +25,8 @@ def run_lazily(data: da.Array, marks: Any, plan: Plan, workers: int) -> list[da.
         return [data.astype(dtype) for dtype in dtypes]
 
     wanted = (*[0] * (data.ndim - 4), model.others, 0, *model.depth)[-data.ndim :]
-    chunks = [_at_least(sizes, depth) for sizes, depth in zip(data.chunks, wanted, strict=True)]
+    grids = [1] * (data.ndim - 2) + [model.grid] * 2
+    chunks = [*map(_fitting, data.chunks, wanted, grids)]
     chunks[-3] = (data.shape[-3],)
     data = data.rechunk(tuple(chunks))
     depth = {axis: wanted[axis] * (len(sizes) > 1) for axis, sizes in enumerate(chunks)}
@@ -60,16 +62,13 @@ def run_lazily(data: da.Array, marks: Any, plan: Plan, workers: int) -> list[da.
     ]
 
 
-def _at_least(sizes: tuple[int, ...], depth: int) -> tuple[int, ...]:
-    """Merge chunks until each is longer than `depth`."""
-    merged = [0]
-    for size in sizes:
-        if merged[-1] > depth:
-            merged.append(0)
-        merged[-1] += size
-    if len(merged) > 1 and merged[-1] <= depth:
-        merged[-2:] = [sum(merged[-2:])]
-    return tuple(merged)
+def _fitting(sizes: tuple[int, ...], depth: int, grid: int) -> tuple[int, ...]:
+    """Move and merge chunks until each starts on the grid and is longer than `depth`."""
+    starts, length = [0], sum(sizes)
+    for start in (end - end % grid for end in itertools.accumulate(sizes[:-1])):
+        if starts[-1] + depth < start < length - depth:
+            starts.append(start)
+    return tuple(np.diff([*starts, length]).tolist())
 
 
 def _operators(arrays: list[da.Array], plan: Plan) -> da.Array:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._core.progress import tracking
 from ..filters._similarity import KERNELS, similarity_filter
 from ._base import Images, WindowTransformer, wraps
-from ._samples import PLANAR, log_error, tuning_pairs
+from ._samples import PLANAR, Pair, log_error, tuning_pairs
 
 
 @wraps(similarity_filter)
@@ -75,15 +75,14 @@ class SimilarityFilter(WindowTransformer):
             truths = None if clean is None else [*map(self._image, clean)]
             pairs = tuning_pairs([*map(self._image, images)], truths, self.data_range)
 
+            def filtered(pair: Pair) -> Any:
+                options["data_range"] = pair.span
+                return similarity_filter(pair.noisy, **options)
+
             def error(octaves: float) -> float:
                 advance(1)
-                beta = published * 2**octaves
-                return log_error(
-                    pairs,
-                    lambda pair: similarity_filter(
-                        pair.noisy, **options | {"beta": beta, "data_range": pair.span}
-                    ),
-                )
+                options["beta"] = published * 2**octaves
+                return log_error(pairs, filtered)
 
             self.beta_ = published * 2 ** _minimise(error)
 

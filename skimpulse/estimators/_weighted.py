@@ -163,7 +163,7 @@ class WeightedVectorFilter(WindowTransformer):
         return median_filter(image, window, **{name: getattr(self, name) for name in shared})
 
     def _error(self, weights: np.ndarray, pairs: list[Pair]) -> float:
-        options = self._parameters() | PLANAR | {"weights": weights}
+        options: dict[str, Any] = self._parameters() | PLANAR | {"weights": weights}
         return log_error(pairs, lambda pair: weighted_vector_filter(pair.noisy, **options))
 
     def _checked(self, weights: np.ndarray, window: np.ndarray, pairs: list[Pair]) -> np.ndarray:

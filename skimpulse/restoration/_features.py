@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Planes = NDArray[np.float32]
+Planes = NDArray[np.floating]
 
 #: Stands in for a sample whose value is known to say nothing.
 BLANK = 0.5

@@ -82,7 +82,7 @@ def _typical(survey: Survey) -> float:
 class _Filler(NetworkOperator):
     def __init__(self, network: bool, period: int, typical: float) -> None:
         self.network, self.period, self.typical = network, period, typical
-        self.depth = (period * HALO,) * 2
+        self.depth, self.grid = (period * HALO,) * 2, period * self.grid
 
     def tile_shape(self, frame: Frame) -> Pair:
         return super().tile_shape(frame) if self.network else (512, 512)

@@ -11,7 +11,7 @@ from .._core.frames import IMAGE, Box, Frame, Operator, Pair
 from .._core.samples import to_dtype
 from ._background import Background
 from ._estimate import Noise, normalised
-from ._network import assess, sigmoid
+from ._network import GRID, assess, sigmoid
 from ._outliers import OutlierOperator
 from ._spots import Criteria
 from ._stuck import box_sums
@@ -26,7 +26,7 @@ _RARE = 1e-4
 class NetworkOperator(Operator):
     """The tiling that suits the network."""
 
-    depth = (HALO, HALO)
+    depth, grid = (HALO, HALO), GRID
 
     def tile_shape(self, frame: Frame) -> Pair:
         """Return a box whose feature maps take some 100 MB."""

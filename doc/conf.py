@@ -1,0 +1,29 @@
+"""Sphinx configuration."""
+
+import skimpulse
+
+project = "skimpulse"
+author = "The skimpulse developers"
+copyright = author
+release = skimpulse.__version__
+
+extensions = ["sphinx.ext.autosummary", "numpydoc", "sphinx_gallery.gen_gallery"]
+exclude_patterns = ["_build", "_templates"]
+templates_path = ["_templates"]
+default_role = "literal"
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "gallery",
+    "ignore_pattern": r"(^|[/\\])(?!plot_)[^/\\]*\.py$",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "write_computation_times": False,
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = "skimpulse"
+html_show_sourcelink = False
+html_sidebars = {"**": [], "generated/*": ["sidebar-nav-bs"], "gallery/plot*": ["sidebar-nav-bs"]}
+html_theme_options = {"header_links_before_dropdown": 6}

@@ -1,0 +1,27 @@
+"""Transformers that were pickled with a release open in every later one."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ..catalogue import TRANSFORMERS
+
+#: Each file holds a batch, and pairs of a transformer fitted to it and its output.
+RELEASES = sorted(Path(__file__).with_name("stored").glob("*.pickle"))
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+
+
+@pytest.mark.parametrize("path", RELEASES, ids=lambda path: path.stem)
+def test_stored_transformers_still_work(path):
+    X, pairs = pickle.loads(path.read_bytes())
+    for transformer, expected in pairs:
+        assert transformer.get_params()["channel_axis"] == -1
+        assert np.mean(np.abs(transformer.transform(X) - expected.astype(float))) < 0.5, transformer
+
+
+def test_every_transformer_has_been_stored():
+    stored = {type(t) for path in RELEASES for t, _ in pickle.loads(path.read_bytes())[1]}
+    assert stored == set(TRANSFORMERS)

@@ -84,7 +84,7 @@ def fuzzy_directional_filter(
     weighting : {'neighbor', 'printed'}, default 'neighbor'
         A neighbour's weight in the median: one minus its own noise factor, or,
         as the paper prints it, one minus the centre's membership in its direction.
-        Only the first reproduces the paper's results; see :ref:`readings`.
+        The first is better on noisy images; see :ref:`readings`.
     gradient_small : float, default 10
         The difference up to which SMALL fully holds (med2), in 8-bit units.
     gradient_big : float, default 60

@@ -19,6 +19,7 @@ from .._core.samples import to_dtype
 from .._core.survey import Needs, Survey
 from ._network import assess
 from ._restorer import HALO, NetworkOperator
+from ._sparsity import TRUST, sparse_estimate
 
 
 @document
@@ -52,7 +53,7 @@ def repair_pixels(
 
     Notes
     -----
-    It is made for scattered samples, lines and small blots. Deeper than 24 pixels
+    It is made for scattered samples, lines and small blots. Deeper than 32 pixels
     inside a hole, the fill is flat.
 
     Examples
@@ -119,4 +120,6 @@ def _inpainted(rough: np.ndarray, bad: np.ndarray) -> np.ndarray:
     # Stretching the tile's own values makes the result independent of their scale.
     x, none = ((rough - low) / (high - low)).astype(np.float32), np.zeros_like(bad)
     guess = assess(x, none, bad & ~core, none, (0.0, float(bad.mean()), 0.0)).guess
-    return np.where(core, rough, low + guess.clip(0, 1) * (high - low))
+    x = np.where(bad & ~core, guess, x)
+    sparse = sparse_estimate(x, (bad & ~core).astype(np.float32), float(bad.mean()), 0.0)
+    return np.where(core, rough, low + (x + TRUST * (sparse - x)).clip(0, 1) * (high - low))

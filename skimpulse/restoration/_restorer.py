@@ -11,14 +11,15 @@ from .._core.frames import IMAGE, Box, Frame, Operator, Pair
 from .._core.samples import to_dtype
 from ._background import Background
 from ._estimate import Noise, normalised
-from ._network import GRID, assess, sigmoid
+from ._network import assess, sigmoid
 from ._outliers import OutlierOperator
+from ._sparsity import BLOCK, TRUST, sparse_estimate
 from ._spots import Criteria
 from ._stuck import box_sums
 from ._suspects import suspects
 
-#: Beyond this the network's view of a sample changes by less than rounding.
-HALO = 24
+#: What lies further from a sample changes its repair by less than rounding.
+HALO = 32
 #: What the network is told where no noise was found.
 _RARE = 1e-4
 
@@ -26,7 +27,7 @@ _RARE = 1e-4
 class NetworkOperator(Operator):
     """The tiling that suits the network."""
 
-    depth, grid = (HALO, HALO), GRID
+    depth, grid = (HALO, HALO), BLOCK
 
     def tile_shape(self, frame: Frame) -> Pair:
         """Return a box whose feature maps take some 100 MB."""
@@ -58,19 +59,27 @@ class Restorer(NetworkOperator):
         if not (self.smoothing or (possible | marked)[:, *inner].any()):
             return
 
-        verdict = assess(x, suspect, missing | marked, possible, (*told, self.noise.sigma / 255))
-        logit, guess, grain = (field[:, *inner] for field in verdict)
-        x, marked, missing = x[:, *inner], marked[:, *inner], missing[:, *inner]
-        chance, guess = self._decide(x, sigmoid(logit) * (marked | ~missing), guess.clip(0, 1))
+        sigma = self.noise.sigma / 255
+        logit, guess, grain = assess(x, suspect, missing | marked, possible, (*told, sigma))
+        x = np.where(missing, guess, x)
+        chance, guess = self._decide(x, sigmoid(logit), guess.clip(0, 1))
+        # What a sample is taken to be if it is no impulse.
+        kept = x + sigmoid(grain) * (guess - x) if self.smoothing else x
+        drawn = self.noise.page or self.noise.binary  # hard edges have no sparse spectrum
+        if self.outputs[0] is IMAGE and (sum(told) > _RARE or self.smoothing) and not drawn:
+            blend = x + chance * (guess - x)
+            sparse = sparse_estimate(blend, chance.astype(np.float32), sum(told), sigma)
+            guess = (guess + TRUST * (sparse - blend)).clip(0, 1)
+            kept = kept + TRUST * (sparse - kept) if self.smoothing else x
+        x, guess, kept, chance, missing = (
+            a[:, *inner] for a in (x, guess, kept, chance * (marked | ~missing), missing)
+        )
         if self.outputs[0] is not IMAGE:
             outs[0][:count] = chance > 0.5
             return
-        shift = chance * (guess - x)
-        found = (chance > 0.5) | ((chance > 0.05) & (np.abs(shift) > 1 / 255))
-        if self.smoothing:
-            shift += (1 - chance) * sigmoid(grain) * (guess - x)
+        found = (chance > 0.5) | ((chance > 0.05) & (chance * np.abs(guess - x) > 1 / 255))
         changed = found | (~missing & self.smoothing)
-        result = np.where(chance == 1, guess, x + shift)[changed].astype(float)
+        result = np.where(chance == 1, guess, kept + chance * (guess - kept))[changed].astype(float)
         outs[0][:count][changed] = to_dtype(levels.black + result * levels.span, outs[0].dtype)
         for mask in outs[1:]:
             mask[:count] = found

@@ -1,7 +1,7 @@
-"""The layers of the network, on maps of shape (channels, rows, columns)."""
+"""The kernels of the denoiser. Maps have the shape (channels, rows, columns)."""
 
 import numpy as np
-from scipy import signal
+from scipy import fft, signal
 
 
 def convolve(maps, weight, bias):
@@ -40,3 +40,20 @@ def stage(arrays, prefix, inputs, carried=0):
     fine = fine + spread(layer("up1", middle))
     fine = fine + layer("leave", fine)
     return layer("head", fine), fine
+
+
+def shrink(plane, corners, threshold):
+    """The weighted mean of shrunken 16x16 blocks."""
+    total, weights = np.zeros((2, *plane.shape))
+    taper = np.sin((np.arange(16) + 0.5) * np.pi / 16)
+    for top, left in corners:
+        for y in range(top, plane.shape[0] - 15, 16):
+            for x in range(left, plane.shape[1] - 15, 16):
+                block = np.s_[y : y + 16, x : x + 16]
+                spectrum = fft.dctn(plane[block].astype(float), norm="ortho")
+                gain = spectrum**4 / (spectrum**4 + threshold**4)
+                weight = np.outer(taper, taper) / (1 + gain.sum())
+                gain[0, 0] = 1
+                total[block] += weight * fft.idctn(spectrum * gain, norm="ortho")
+                weights[block] += weight
+    return total[16:-16, 16:-16] / weights[16:-16, 16:-16]

@@ -6,6 +6,7 @@ import pytest
 from skimpulse.restoration import _features as features
 from skimpulse.restoration._convolution import Layer, Workspace
 from skimpulse.restoration._network import run_stage
+from skimpulse.restoration._sparsity import shrink
 
 from .. import images
 from ..naive import network as naive
@@ -35,3 +36,10 @@ def test_stage_equals_naive(name, channels):
     np.testing.assert_allclose(maps.inner, hidden, atol=1e-3)
     np.testing.assert_allclose(verdict.logit, features.LOGIT * logit, atol=1e-2)
     np.testing.assert_allclose(verdict.guess, guess, atol=1e-4)
+
+
+def test_shrinkage_equals_naive():
+    plane, corners = np.float32(images.grey(70, 59) / 255), np.array([(0, 0), (5, 15)])
+    expected = naive.shrink(plane, corners, 0.05)
+    shrink(plane, corners, 0.05)
+    np.testing.assert_allclose(plane[16:-16, 16:-16], expected, atol=1e-5)

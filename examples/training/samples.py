@@ -52,7 +52,7 @@ def _holes(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
     return holes
 
 
-def draw_sample(scenes: np.ndarray, channels: int, rng: np.random.Generator) -> dict:
+def draw_sample(scenes: np.ndarray, channels: int, dense: bool, rng: np.random.Generator) -> dict:
     """Return one corrupted patch with all that is known about it."""
     clean = _patch(scenes, channels, rng)
     shape = clean.shape
@@ -67,7 +67,10 @@ def draw_sample(scenes: np.ndarray, channels: int, rng: np.random.Generator) -> 
         ["random", "stuck", "both", "sparse", "masked"], p=[0.46, 0.29, 0.08, 0.1, 0.07]
     )
     random = stuck = sigma = 0.0
-    if task == "random":
+    if dense:
+        task = rng.choice(["random", "stuck"], p=[0.35, 0.65])
+        random, stuck = rng.uniform([0.4, 0.75], [0.66, 0.93]) * [task == "random", task == "stuck"]
+    elif task == "random":
         random = 0.01 + 0.66 * rng.random() ** 1.4
     elif task in ("stuck", "masked"):
         stuck = min(rng.uniform(0.005, 0.97), 0.93)
@@ -77,7 +80,7 @@ def draw_sample(scenes: np.ndarray, channels: int, rng: np.random.Generator) -> 
         random = log_uniform(rng, 1e-5, 0.02)
     else:
         stuck = log_uniform(rng, 1e-4, 0.03)
-    if rng.random() < 0.22:
+    if rng.random() < 0.22 and not dense:
         sigma = log_uniform(rng, 3, 32)
 
     noisy = np.rint(clean + rng.normal(0, sigma, shape)).clip(0, 255)
@@ -123,7 +126,9 @@ def draw_sample(scenes: np.ndarray, channels: int, rng: np.random.Generator) -> 
     }
 
 
-def draw_batch(banks: list[np.ndarray], channels: int, rng: np.random.Generator) -> dict:
-    """Stack one sample from each bank of scenes into float32 arrays."""
-    samples = [draw_sample(scenes, channels, rng) for scenes in banks]
+def draw_batch(
+    banks: list[np.ndarray], channels: int, dense: int, rng: np.random.Generator
+) -> dict:
+    """Stack one sample from each bank of scenes; the first `dense` get dense noise."""
+    samples = [draw_sample(scenes, channels, k < dense, rng) for k, scenes in enumerate(banks)]
     return {key: np.float32([sample[key] for sample in samples]) for key in samples[0]}

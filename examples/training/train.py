@@ -17,6 +17,8 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 SEED, SCENES, PAGES, BATCH = 0, 3500, 1500, 8
 #: Small text looks much like impulses, so it gets extra weight once the basics are learned.
 PAGES_FROM = 6000
+#: Any steps beyond these form a second, gentler cycle with more dense noise.
+FIRST_CYCLE = 24000
 
 
 class Muon(torch.optim.Optimizer):
@@ -82,6 +84,13 @@ def loss_of(network: Network, batch: dict) -> torch.Tensor:
     return (loss + 0.02 * torch.sqrt(1 + (255 * (level - sigma)) ** 2)).mean()
 
 
+def pace_at(step: int, steps: int) -> float:
+    """The share of the full learning rate: in each cycle a warm-up, a plateau and a decline."""
+    if step > FIRST_CYCLE:
+        return 0.5 * pace_at(step - FIRST_CYCLE, steps - FIRST_CYCLE)
+    return min(step / 200, 1, (1.005 - step / min(steps, FIRST_CYCLE)) / 0.8)
+
+
 def main() -> None:
     """Train as the command line says."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -111,12 +120,13 @@ def main() -> None:
 
     losses = []
     for step in range(done + 1, args.steps + 1):
-        pace = min(step / 200, 1, (1.005 - step / args.steps) / 0.8)
+        pace = pace_at(step, args.steps)
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = pace * optimiser.defaults["lr"]
         rng = np.random.default_rng([SEED, args.channels, step])
         last = pages if step > PAGES_FROM and step % args.channels == 0 else scenes
-        loss = loss_of(network, draw_batch([*[scenes] * (BATCH - 1), last], args.channels, rng))
+        banks, dense = [*[scenes] * (BATCH - 1), last], 3 * (step > FIRST_CYCLE)
+        loss = loss_of(network, draw_batch(banks, args.channels, dense, rng))
         network.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)

@@ -15,7 +15,7 @@ from .._core.simd import LANES, fma, load, single, store
 BLOCK = 16
 #: Four grids of blocks, spread evenly in both directions. Each round moves them all.
 _CORNERS = np.array([(0, 0), (4, 8), (8, 4), (12, 12)])
-_MOMENTUM = 0.7
+_DRIFT, _MOMENTUM = np.array([3, 5]), 0.7
 #: The weight that its opinion deserves beside the network's.
 TRUST = 0.5
 
@@ -47,7 +47,7 @@ def sparse_estimate(
         planes = _mixed(mixing, current + _MOMENTUM * (current - before))
         padded = np.pad(planes, [(0, 0), (BLOCK, BLOCK), (BLOCK, BLOCK)], mode="reflect")
         for plane in padded:
-            shrink(plane, (_CORNERS + (3 * turn, 5 * turn)) % BLOCK, threshold)
+            shrink(plane, (_CORNERS + turn * _DRIFT) % BLOCK, threshold)
         smooth = _mixed(mixing.T, padded[:, BLOCK : BLOCK + rows, BLOCK : BLOCK + columns])
         before, current = current, blend + chance * (smooth - blend)
     return smooth

@@ -96,6 +96,13 @@ def test_true_black_and_white_survive_dense_noise(amount):
     assert np.mean(out[210:] <= 5) > 0.99
 
 
+@pytest.mark.parametrize("amount", [0.3, 0.85])
+def test_a_black_margin_survives(amount):
+    clean = COLOUR[..., 0].copy()
+    clean[0] = 0
+    assert denoised(images.noisy(clean, amount))[0].mean() < 40
+
+
 @pytest.mark.parametrize("options", [{"sigma": 0}, {"sigma": 15}])
 def test_samples_outside_the_mask_are_exact(options):
     image = images.noisy(GREY / 255, 0.2, kind="random", **options)

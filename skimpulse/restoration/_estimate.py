@@ -210,13 +210,14 @@ def _measure(patches: Sequence[np.ndarray], levels: Levels, kind: str | None) ->
     others = seen.known & ~np.isin(seen.x, [*rates])
     random = evidence.random_share(seen, others)
     if kind is None:
-        # Among many stuck samples, a lone good one is easily mistaken.
-        enough = random >= _LEAST + 0.03 * sum(rates.values()) ** 2
-        random *= enough and evidence.is_random_noise(seen, others)
-        least = max(0.01 * sum(rates.values()) + min(0.04 * random, 0.003), _LEAST / 4)
+        # A good sample is easily mistaken among many stuck ones, or in fur and grass.
+        doubt = 0.03 * sum(rates.values()) ** 2 + 6 * np.median(seen.detail[seen.known]) ** 2
+        random *= bool(random >= _LEAST + doubt and evidence.is_random_noise(seen, others))
+        least = max(0.01 * sum(rates.values()), _LEAST / 4) + min(0.06 * random, 0.003)
         rates = {
             v: r for v, r in rates.items() if r >= least and evidence.is_stuck_noise(seen, v, r)
         }
     else:
         rates, random = _of_kind(kind, rates, random)
-    return _noise(levels, patches, rates, random)._replace(sigma=evidence.gaussian_sigma(seen))
+    noise = _noise(levels, patches, rates, random)
+    return noise if noise.binary else noise._replace(sigma=evidence.gaussian_sigma(seen))

@@ -75,7 +75,9 @@ def random_share(seen: Evidence, among: np.ndarray, least: float = _LARGE) -> fl
     guess = seen.guess[calm].clip(0, 1)
     hidden = np.minimum(guess + least, 1) - np.maximum(guess - least, 0)
     count = np.sum((seen.chance[calm] > 0.5) & (np.abs(seen.x[calm] - guess) > least))
-    return min(float(count / max((1 - hidden).sum(), 1)), 0.9)
+    share = float(count / max((1 - hidden).sum(), 1))
+    # The more impulses there are, the more good samples are taken for them.
+    return min(share / (1 + 0.08 * share), 0.9)
 
 
 def gaussian_sigma(seen: Evidence) -> float:

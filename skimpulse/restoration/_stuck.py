@@ -27,9 +27,9 @@ def stuck_rates(patches: Sequence[np.ndarray]) -> dict[float, float]:
     for value in values:
         away = np.abs(level - value * weight) + 1e-4
         rate, _ = _rate(stack, value, known & (away >= FAR * weight))
-        # Clipped Gaussian noise reaches a value from nearby only.
+        # Clipped Gaussian noise feigns a value, and deep shadows hide it, from nearby only.
         distant, count = _rate(stack, value, known & (away >= 5 * FAR * weight))
-        if rate * count > 10 and distant < rate - 3 * np.sqrt(rate / count):
+        if not rate or (rate * count > 10 and distant < rate - 3 * np.sqrt(rate / count)):
             rate = distant
         if 2e-4 < rate < 1.3 * np.mean(stack[known] == value) + 0.01:
             rates[value] = rate
@@ -43,7 +43,7 @@ def stuck_rates(patches: Sequence[np.ndarray]) -> dict[float, float]:
 
 def _rate(stack: np.ndarray, value: float, among: np.ndarray) -> tuple[float, int]:
     """A value's rate, and the number of samples that it rests on."""
-    x = stack[lone_samples(stack == value, among)]
+    x = stack[lone_samples(stack == value, among, 0.55)]
     count, close = np.sum(x == value), x[(np.abs(x - value) <= _NEAR) & (x != value)]
     # Random impulses land on this value as often as on those next to it.
     rivals = np.unique(close, return_counts=True)[1]
@@ -58,15 +58,15 @@ def box_sums(planes: np.ndarray, side: int) -> np.ndarray:
     return means * side**2
 
 
-def lone_samples(mask: np.ndarray, among: np.ndarray) -> np.ndarray:
-    """Return those of `among` that have the fewest neighbours in the mask."""
+def lone_samples(mask: np.ndarray, among: np.ndarray, share: float = 0.3) -> np.ndarray:
+    """Return about this share of `among`: those that have the fewest neighbours in the mask."""
     if min(mask.shape[1:]) > 16:  # a patch's rim has too few neighbours
         among = among & np.pad(np.ones_like(among[:, 3:-3, 3:-3]), [(0, 0), (3, 3), (3, 3)])
     if among.sum() < 10:
         return np.zeros_like(among)
     near = np.rint(box_sums(mask, 3))
     wide, near = np.rint(box_sums(mask, 7)) - near, near - mask
-    calm = among & (wide <= np.quantile(wide[among], 0.3))
+    calm = among & (wide <= np.quantile(wide[among], share))
     return calm & (near <= np.median(near[calm]))
 
 

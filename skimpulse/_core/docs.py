@@ -45,8 +45,9 @@ SHARED = {
     Where to put the result. It has the image's shape and dtype, and may be
     the image itself.""",
     "workers": """int, optional
-    The number of threads: by default all cores, or one for each chunk of a
-    dask array. It does not affect the result.""",
+    The number of threads: -1 for all cores. By default as many as the cores
+    and the memory bounds allow, or one for each chunk of a dask array. It does
+    not affect the result.""",
 }
 
 _RESULTS = {

@@ -55,6 +55,8 @@ class Operator:
     depth: Pair = (0, 0)
     #: Boxes start at multiples of this, for an operator that works in strides.
     grid: int = 1
+    #: The most threads to use unless the caller asks for more, which bounds the memory.
+    threads: int = 16
     #: Whether the frame wraps round.
     periodic: bool = False
     #: How many frames of the stack it wants in `Frame.others`.

@@ -114,7 +114,8 @@ class Image:
                 *map(self.restore, run_lazily(self.planar(self.array), marks, plan, threads))
             ]
         else:
-            results = self._run(plan, out, threads, marks)
+            most = plan.build(Survey(self.dtype)).threads if workers is None else threads
+            results = self._run(plan, out, min(threads, most), marks)
         return results[0] if len(results) == 1 else tuple(results)
 
     def _run(self, plan: Plan, out: np.ndarray | None, threads: int, marks: Any) -> list[Any]:

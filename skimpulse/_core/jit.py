@@ -1,4 +1,4 @@
-"""The two decorators through which all compiled code goes."""
+"""The decorators through which all compiled code goes."""
 
 from __future__ import annotations
 
@@ -10,21 +10,46 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import overload, register_jitable
 
 from .simd import VECTOR_BYTES
 
 Function = Callable[..., Any]
+Case = tuple[int, ...]
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def helper(function: Function) -> Function:
     """Compile a function that kernels call, for inlining into them."""
-    return numba.njit(
-        function,
-        error_model="numpy",
-        forceinline=True,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-    )
+    # Unlike njit, this does not compile anew for each constant argument.
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def routine(function: Function) -> Function:
+    """Compile a helper that is too large to inline at each call."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def switch(*choices: Function) -> Function:
+    """Return a helper that calls the one of `choices` that its first argument, a `case`, names.
+
+    The choice is made on compiling, so a kernel holds only the code that it runs.
+    """
+
+    def chosen(tag: Case, *args: Any) -> Any:
+        return choices[len(tag) - 1](*args)
+
+    @overload(chosen, jit_options={"forceinline": True, **_OPTIONS}, strict=False)
+    def choose(tag: Any, *args: Any) -> Function:
+        function = choices[len(tag) - 1]
+        return lambda tag, *args: function(*args)
+
+    return chosen
+
+
+def case(number: int) -> Case:
+    """Return a value whose type, by its length, tells a `switch` this number."""
+    return (0,) * (number + 1)
 
 
 def kernel(function: Function) -> Function:
@@ -37,11 +62,10 @@ def kernel(function: Function) -> Function:
         folder = Path(function.__code__.co_filename).parent
         twin = types.FunctionType(function.__code__, function.__globals__)
         twin.__qualname__ = f"{function.__name__}_{_helpers_digest(folder):08x}"
-        options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
         try:
-            return numba.njit(twin, cache=True, **options)
+            return numba.njit(twin, cache=True, nogil=True, **_OPTIONS)
         except RuntimeError:  # no directory is writable
-            return numba.njit(twin, **options)
+            return numba.njit(twin, nogil=True, **_OPTIONS)
 
     # A plain function is pickled by name, so dask workers use their own cache.
     @functools.wraps(function)

@@ -12,7 +12,7 @@ from .._core.frames import Frame
 from .._core.jit import helper, kernel
 from .._core.samples import as_float
 from .._core.stencils import finite_tile, reach_of
-from ._measures import Measure
+from ._measures import measure_of
 from ._ranking import (
     LEAST_ANGLE,
     TIE,
@@ -62,7 +62,7 @@ def adapt(
         tile, band = finite_tile(noisy, box, reach_of(window), border)[0], desired.cut(*box)
         wanted = np.array(band.data, float, order="C") / unit
         wanted[:, (band.missing() | noisy.cut(*box).missing()).any(axis=0)] = np.nan
-        distances = Terms(as_float(tile), Measure(scale=1 / unit), none)
+        distances = Terms(as_float(tile), measure_of(channels, scale=1 / unit), none)
         _adapt(
             pairs,
             distances,

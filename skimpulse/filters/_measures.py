@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.checks import check_choice
 from .._core.functions import LN2, arcsin, arctan2, exp2, log2, power
-from .._core.jit import helper, kernel
+from .._core.jit import Case, case, helper, kernel, switch
 from .._core.samples import as_float
 from .._core.simd import (
     LANES,
@@ -30,13 +30,35 @@ DISTANCE, ANGLE, EXPONENTIAL, RECIPROCAL, POWER, ARCTAN, LOGISTIC, ROOT, LINEAR 
 
 
 class Measure(NamedTuple):
-    """``curve(scale * distance)``, with distances in the given norm."""
+    """``curve(scale * distance)``, summed over `groups` of channels. `measure_of` makes one."""
 
-    curve: int = DISTANCE
-    norm: float = 2.0
-    scale: float = 1.0
-    beta: float = 0.0
-    per_channel: bool = False
+    curve: Case
+    route: Case
+    groups: int
+    norm: float
+    scale: float
+    beta: float
+
+
+def measure_of(
+    channels: int,
+    curve: int = DISTANCE,
+    norm: float = 2.0,
+    scale: float = 1.0,
+    beta: float = 0.0,
+    per_channel: bool = False,
+) -> Measure:
+    """Return a measure with the fastest route to its distances."""
+    if per_channel or channels == 1:
+        route = _one_channel
+    elif channels != 3 or norm != 2:
+        route = _any_norm
+    elif curve == ROOT:
+        route, beta = _squared, beta / 2  # its power takes the square root too
+    else:
+        route = _unscaled if scale == 1 else _euclidean
+    groups = channels if per_channel else 1
+    return Measure(case(curve), case(_ROUTES.index(route)), groups, norm, scale, beta)
 
 
 def check_norm(norm: float) -> float:
@@ -77,85 +99,61 @@ def _summed(at: tuple, x: int, first: int, count: int, norm: float, scale: float
     return minimum(total, 1e34)  # an overflow must not make all sums equal
 
 
+# The routes. Their constant arguments let the compiler unroll the common cases.
+
+
 @helper
-def _distance(at: tuple, x: int, first: int, count: int, norm: float, scale: float) -> Lanes:
-    total = _summed(at, x, first, count, norm, scale)
-    if norm == 2:
+def _one_channel(at: tuple, x: int, group: int, how: Measure) -> Lanes:
+    return _summed(at, x, group, 1, 1.0, how.scale)
+
+
+@helper
+def _squared(at: tuple, x: int, group: int, how: Measure) -> Lanes:
+    return _summed(at, x, 0, 3, 2.0, how.scale)
+
+
+@helper
+def _euclidean(at: tuple, x: int, group: int, how: Measure) -> Lanes:
+    return sqrt(_summed(at, x, 0, 3, 2.0, how.scale))
+
+
+@helper
+def _unscaled(at: tuple, x: int, group: int, how: Measure) -> Lanes:
+    return sqrt(_summed(at, x, 0, 3, 2.0, 1.0))
+
+
+@helper
+def _any_norm(at: tuple, x: int, group: int, how: Measure) -> Lanes:
+    total = _summed(at, x, 0, len(at[0]), how.norm, how.scale)
+    if how.norm == 2:
         return sqrt(total)
-    return power(total, 1 / 3) if norm == 3 else total
+    return power(total, 1 / 3) if how.norm == 3 else total
+
+
+_ROUTES = _one_channel, _squared, _euclidean, _unscaled, _any_norm
+_distance = switch(*_ROUTES)
+_CURVES = {
+    DISTANCE: lambda x, beta: x,
+    # The chord between unit vectors stays exact where arccos loses small angles.
+    ANGLE: lambda x, beta: where(x > 5e-7, 2.0 * arcsin(minimum(x * 0.5, 1.0)), 0.0),
+    EXPONENTIAL: lambda x, beta: exp2(x * (-beta / LN2)),
+    RECIPROCAL: lambda x, beta: 1.0 / fma(x, beta, 1.0),
+    POWER: lambda x, beta: exp2(log2(x + 1.0) * -beta),
+    ARCTAN: lambda x, beta: arctan2(single(1), x * beta) * (2 / math.pi),
+    LOGISTIC: lambda x, beta: 2.0 / (1.0 + exp2(x * (beta / LN2))),
+    ROOT: lambda x, beta: 1.0 / (1.0 + power(x, beta)),
+    LINEAR: lambda x, beta: maximum(fma(x, -beta, 1.0), 0.0),
+}
+_curve = switch(*(helper(_CURVES[k]) for k in sorted(_CURVES)))
 
 
 @helper
-def _angle(chord: Lanes) -> Lanes:
-    """The chord between unit vectors stays exact where arccos loses small angles."""
-    return where(chord > 5e-7, 2.0 * arcsin(minimum(chord * 0.5, 1.0)), 0.0)
-
-
-@helper
-def _apply(curve: int, beta: float, row: np.ndarray) -> None:
-    """Each curve has a loop of its own, so that its constants stay in registers."""
-    places = range(0, len(row), LANES)
-    if curve == LINEAR:
-        for x in places:
-            store(row, (x,), maximum(fma(load(row, (x,)), -beta, 1.0), 0.0))
-    elif curve == ANGLE:
-        for x in places:
-            store(row, (x,), _angle(load(row, (x,))))
-    elif curve == ARCTAN:
-        for x in places:
-            store(row, (x,), arctan2(single(1), load(row, (x,)) * beta) * (2 / math.pi))
-    elif curve == RECIPROCAL:
-        for x in places:
-            store(row, (x,), 1.0 / fma(load(row, (x,)), beta, 1.0))
-    elif curve == POWER:
-        for x in places:
-            store(row, (x,), exp2(log2(load(row, (x,)) + 1.0) * -beta))
-    elif curve == ROOT:
-        for x in places:
-            store(row, (x,), 1.0 / (1.0 + power(load(row, (x,)), beta)))
-    elif curve == EXPONENTIAL:
-        for x in places:
-            store(row, (x,), exp2(load(row, (x,)) * (-beta / LN2)))
-    elif curve == LOGISTIC:
-        for x in places:
-            store(row, (x,), 2.0 / (1.0 + exp2(load(row, (x,)) * (beta / LN2))))
-
-
-@helper
-def measure_row(
-    tile: np.ndarray, a: tuple, b: tuple, how: Measure, spare: np.ndarray, out: np.ndarray
-) -> None:
-    """Compare the pixels rightwards of `a` with those rightwards of `b`.
-
-    `out` and the scratch row `spare` have one length, a multiple of `LANES`.
-    """
-    # Constant arguments let the compiler unroll the common cases.
-    at, places = (tile, a, b), range(0, len(out), LANES)
-    if how.curve == ANGLE and len(tile) == 3:
-        for x in places:
-            store(out, (x,), _angle(_distance(at, x, 0, 3, 2.0, 1.0)))
-        return
-    for c in range(len(tile) if how.per_channel else 1):
-        row, beta = spare if c else out, how.beta
-        if how.per_channel or len(tile) == 1:
-            for x in places:
-                store(row, (x,), _distance(at, x, c, 1, 1.0, how.scale))
-        elif len(tile) == 3 and how.norm == 2 and how.curve == ROOT:
-            beta /= 2  # its power takes the square root too
-            for x in places:
-                store(row, (x,), _summed(at, x, 0, 3, 2.0, how.scale))
-        elif len(tile) == 3 and how.norm == 2 and how.scale == 1:
-            for x in places:
-                store(row, (x,), _distance(at, x, 0, 3, 2.0, 1.0))
-        elif len(tile) == 3 and how.norm == 2:
-            for x in places:
-                store(row, (x,), _distance(at, x, 0, 3, 2.0, how.scale))
-        else:
-            for x in places:
-                store(row, (x,), _distance(at, x, 0, len(tile), how.norm, how.scale))
-        _apply(how.curve, beta, row)
-        for x in range(0, len(out) if c else 0, LANES):
-            store(out, (x,), load(out, (x,)) + load(row, (x,)))
+def measure_row(tile: np.ndarray, a: tuple, b: tuple, how: Measure, out: np.ndarray) -> None:
+    """Compare the pixels rightwards of `a` with those rightwards of `b`, in whole `LANES`."""
+    for group in range(how.groups):
+        for x in range(0, len(out), LANES):
+            value = _curve(how.curve, _distance(how.route, (tile, a, b), x, group, how), how.beta)
+            store(out, (x,), value + load(out, (x,)) if group else value)
 
 
 def directions(tile: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from .._core.jit import helper, kernel
 from .._core.samples import aligned_zeros, as_float, take
 from .._core.simd import LANES, Lanes, absolute, fma, load, single, store, where
 from .._core.stencils import Stencil, positions_of, reach_of
-from ._measures import ANGLE, Measure, directions, measure_row, safe_scale
+from ._measures import ANGLE, Measure, directions, measure_of, measure_row, safe_scale
 
 MAX_SIDE = 15
 #: Scores closer than this, relatively, are tied: rounding must not decide.
@@ -91,8 +91,8 @@ def _pairs_of(window: bytes, shape: tuple[int, int], columns: int) -> Pairs:
 
 @helper
 def new_ring(pairs: Pairs) -> np.ndarray:
-    """Return storage for the measures and one scratch row."""
-    return aligned_zeros((len(pairs.slots) * len(pairs.steps) + 1) * pairs.stride, np.float32)
+    """Return storage for the measures."""
+    return aligned_zeros(len(pairs.slots) * len(pairs.steps) * pairs.stride, np.float32)
 
 
 @helper
@@ -106,9 +106,7 @@ def advance(ring: np.ndarray, pairs: Pairs, terms: Terms, y: int, columns: int) 
                 start = (top % height * len(pairs.steps) + k) * pairs.stride
                 count = -(-(columns + pairs.width - 1 - abs(right)) // LANES) * LANES
                 a, b = (top, max(-right, 0)), (bottom, max(right, 0))
-                measure_row(
-                    terms.tile, a, b, terms.measure, ring[-count:], ring[start : start + count]
-                )
+                measure_row(terms.tile, a, b, terms.measure, ring[start : start + count])
 
 
 @helper
@@ -203,12 +201,12 @@ def _multiply(sums: np.ndarray, turns: np.ndarray, p: float) -> None:
 
 def distance_terms(tile: np.ndarray, weights: np.ndarray, norm: float = 2.0) -> Terms:
     """Return the sums of distances."""
-    return Terms(as_float(tile), Measure(norm=norm, scale=safe_scale(tile)), weights)
+    return Terms(as_float(tile), measure_of(len(tile), norm=norm, scale=safe_scale(tile)), weights)
 
 
 def angle_terms(tile: np.ndarray, weights: np.ndarray) -> Terms:
     """Return the sums of angles."""
-    return Terms(directions(tile), Measure(ANGLE), weights)
+    return Terms(directions(tile), measure_of(len(tile), ANGLE), weights)
 
 
 def select(

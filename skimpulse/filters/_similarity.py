@@ -113,12 +113,8 @@ def similarity_filter(
     window = check_footprint(footprint, MAX_SIDE)
     window[reach_of(window)] = True
     curve, published = KERNELS[check_choice("kernel", kernel, KERNELS)]
-    measure = measures.Measure(
-        curve,
-        measures.check_norm(norm),
-        beta=published if beta is None else check_number("beta", beta, positive=True),
-        per_channel=check_flag("per_channel", per_channel),
-    )
+    norm, per_channel = measures.check_norm(norm), check_flag("per_channel", per_channel)
+    rate = published if beta is None else check_number("beta", beta, positive=True)
     repeats = check_integer("max_num_iter", max_num_iter, 1)
     border, span = check_border(mode, cval, source.dtype), check_data_range(data_range)
     # The engine minimises, and no neighbour is compared with the centre.
@@ -127,8 +123,9 @@ def similarity_filter(
     weights = others_only(signs)
 
     def build(survey: Survey) -> Operator:
-        scaled = measure._replace(scale=1 / survey.levels(span).unit)
-        compute = functools.partial(_most_similar, window, scaled, weights)
+        scale = 1 / survey.levels(span).unit
+        measure = measures.measure_of(source.channels, curve, norm, scale, rate, per_channel)
+        compute = functools.partial(_most_similar, window, measure, weights)
         stencil = ranking_stencil(compute, window, border, outputs(return_mask))
         return stencil if repeats == 1 else Chain([stencil], repeats)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +41,11 @@ class Maps(NamedTuple):
         return self
 
 
-class Workspace:
-    """Numbered slots for maps. Reusing them saves the page faults of fresh memory."""
+class Workspace(threading.local):
+    """Numbered slots for maps, a set for each thread.
+
+    Reusing them saves the page faults of fresh memory.
+    """
 
     def __init__(self) -> None:
         self.slots: dict[int, np.ndarray] = {}

@@ -36,7 +36,7 @@ class Evidence(NamedTuple):
             suspect = np.dstack([suspects(patch, [*rates], [*rates.values()]) for patch in row])
             logit, guess, sigma = assess(x, suspect, np.isnan(x))
             chance = sigmoid(logit)
-            detail = _detail(np.where(chance < 0.5, x, guess))
+            detail = _detail(np.where((chance < 0.5) & ~np.isnan(x), x, guess))
             fields = np.array([x, chance * ~np.isnan(x), guess, sigma, detail])
             parts += np.split(fields, len(row), axis=-1)
         return cls(*np.stack(parts, axis=2))

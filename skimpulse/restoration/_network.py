@@ -14,6 +14,7 @@ from ._features import Planes, View
 
 #: Both sides of the network's input are multiples of this.
 GRID = 4
+_SPACE = Workspace()
 
 
 class Verdict(NamedTuple):
@@ -77,7 +78,7 @@ def _on_grid(*arrays: np.ndarray) -> list[np.ndarray]:
 
 def glance(x: Planes, suspect: np.ndarray) -> Verdict:
     """Return the verdict of the first stage, which knows nothing of the noise."""
-    verdict, _ = run_stage("first", features.first_view(*_on_grid(x, suspect)), Workspace())
+    verdict, _ = run_stage("first", features.first_view(*_on_grid(x, suspect)), _SPACE)
     logit, guess, sigma = (part[:, : x.shape[1], : x.shape[2]] for part in verdict)
     return Verdict(logit, guess, sigma / features.SIGMA_GAIN)
 
@@ -88,11 +89,11 @@ def judge(
     """Return the verdict of both stages; `prior` adds to the log odds."""
     rows, columns = x.shape[1:]
     x, suspect, prior = _on_grid(x, suspect, prior)
-    view, space = features.first_view(x, suspect), Workspace()
-    first, hidden = run_stage("first", view, space)
+    view = features.first_view(x, suspect)
+    first, hidden = run_stage("first", view, _SPACE)
     logit = first.logit + prior
     view = features.second_view(x, sigmoid(logit), view, first.guess, np.array(noise, np.float32))
-    second, _ = run_stage("second", view, space, hidden)
+    second, _ = run_stage("second", view, _SPACE, hidden)
     second = second._replace(logit=second.logit + logit)
     return Verdict(*(part[:, :rows, :columns] for part in second))
 

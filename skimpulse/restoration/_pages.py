@@ -36,7 +36,10 @@ def find_page(patches: Sequence[np.ndarray], least: float) -> Page | None:
     if mixed.any() and np.median(correlation[mixed]) < -0.03 - 0.2 / np.sqrt(mixed.sum()):
         return Page({})  # a dither: its dots avoid each other, as those of noise do not
 
-    bare = lone_samples(known & ~blank, known)
+    bare, more = (lone_samples(known & ~blank, known, share) for share in (0.3, 0.7))
+    inks = [np.sum(among & ~blank) for among in (bare, more)]
+    if inks[1] * bare.sum() <= (inks[0] + 2 * np.sqrt(inks[0])) * more.sum():
+        bare = more  # as blank as the blankest part, and gives a steadier count
     spots = bare & ~blank
     rate = spots.sum() / max(bare.sum(), 1)
     reach = np.abs(x - paper)[spots] / np.maximum(paper, 1 - paper)[spots]

@@ -27,7 +27,7 @@ _RARE = 1e-4
 class NetworkOperator(Operator):
     """The tiling that suits the network."""
 
-    depth, grid = (HALO, HALO), BLOCK
+    depth, grid, threads = (HALO, HALO), BLOCK, 3
 
     def tile_shape(self, frame: Frame) -> Pair:
         """Return a box whose feature maps take some 100 MB."""
@@ -77,7 +77,8 @@ class Restorer(NetworkOperator):
         if self.outputs[0] is not IMAGE:
             outs[0][:count] = chance > 0.5
             return
-        found = (chance > 0.5) | ((chance > 0.05) & (chance * np.abs(guess - x) > 1 / 255))
+        worthwhile = chance * np.abs(guess - x) > max(1 / 255, sigma / 3)
+        found = (chance > 0.5) | ((chance > 0.05) & worthwhile)
         changed = found | (~missing & self.smoothing)
         result = np.where(chance == 1, guess, kept + chance * (guess - kept))[changed].astype(float)
         outs[0][:count][changed] = to_dtype(levels.black + result * levels.span, outs[0].dtype)

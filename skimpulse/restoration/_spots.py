@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.jit import helper, kernel
+from .._core.jit import helper, kernel, routine
 
 #: The margin by which `find_spots` wants its plane padded.
 MARGIN = 2
@@ -130,7 +130,7 @@ def _company(plane: np.ndarray, y: int, x: int, base: float, sign: float) -> tup
     return (count <= 2) & (not in_line), highest
 
 
-@helper
+@routine
 def _flood(scene: tuple, bars: tuple, length: int, step: int) -> int:
     """Extend `members` from the seed in its first row, in steps of up to `step`.
 
@@ -171,7 +171,7 @@ def _flood(scene: tuple, bars: tuple, length: int, step: int) -> int:
     return count if bounded and count <= 20 + 4 * max(bottom - top, right - left) else 0
 
 
-@helper
+@routine
 def _is_saturated_star(plane: np.ndarray, members: np.ndarray, base: float, sign: float) -> bool:
     """Whether a spot is round with a flat top and wings."""
     peak, flux, flat, extent = 0.0, 0.0, 0, 0
@@ -184,7 +184,7 @@ def _is_saturated_star(plane: np.ndarray, members: np.ndarray, base: float, sign
     return flat >= 2 and flux > (flat + wings) * peak and len(members) > extent**2 / 2
 
 
-@helper
+@routine
 def _mark(
     plane: np.ndarray,
     members: np.ndarray,
@@ -217,7 +217,7 @@ def _mark(
     return whole
 
 
-@helper
+@routine
 def _mark_rim(
     plane: np.ndarray,
     median: np.ndarray,
@@ -247,7 +247,7 @@ def _floor(median: np.ndarray, y: int, x: int, sign: float) -> float:
     return sign * floor
 
 
-@helper
+@routine
 def _rivals(plane: np.ndarray, median: np.ndarray, y: int, x: int, sign: float, bar: float) -> int:
     """The number of samples nearby that are `bar` above their medians."""
     count = 0

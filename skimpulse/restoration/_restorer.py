@@ -71,9 +71,8 @@ class Restorer(NetworkOperator):
             sparse = sparse_estimate(blend, chance.astype(np.float32), sum(told), sigma)
             guess = (guess + TRUST * (sparse - blend)).clip(0, 1)
             kept = kept + TRUST * (sparse - kept) if self.smoothing else x
-        x, guess, kept, chance, missing = (
-            a[:, *inner] for a in (x, guess, kept, chance * (marked | ~missing), missing)
-        )
+        x, guess, kept = (field[:, *inner] for field in (x, guess, kept))
+        chance, missing = (chance * (marked | ~missing))[:, *inner], missing[:, *inner]
         if self.outputs[0] is not IMAGE:
             outs[0][:count] = chance > 0.5
             return

@@ -32,7 +32,7 @@ def denoised(image, **options):
         (COLOUR, {"amount": 0.2, "kind": "random"}, 42),
         (COLOUR, {"amount": 0.2, "kind": "random", "correlation": 1}, 39.5),
         (images.page(True), {"amount": 0.1}, 20),
-        (images.page(False), {"amount": 0.1}, 16),
+        (images.page(False), {"amount": 0.2}, 12.5),
         (images.page(True), {"amount": 0.1, "kind": "random"}, 21.5),
     ],
 )

@@ -25,5 +25,5 @@ sphinx_gallery_conf = {
 html_theme = "pydata_sphinx_theme"
 html_title = "skimpulse"
 html_show_sourcelink = False
-html_sidebars = {"**": [], "generated/*": ["sidebar-nav-bs"], "gallery/plot*": ["sidebar-nav-bs"]}
+html_sidebars = {"[!g]*": []}
 html_theme_options = {"header_links_before_dropdown": 6}

@@ -52,7 +52,6 @@ def run_lazily(data: da.Array, marks: Any, plan: Plan, workers: int) -> list[da.
         align_arrays=False,
         allow_rechunk=False,
         meta=data._meta.astype(packed) if model.outputs[0] is IMAGE else np.empty(0, packed),
-        token="skimpulse",
     )
     if len(dtypes) == 1:
         return [joined]

@@ -45,13 +45,14 @@ def find_page(patches: Sequence[np.ndarray], least: float) -> Page | None:
     reach = np.abs(x - paper)[spots] / np.maximum(paper, 1 - paper)[spots]
     if rate > least and np.mean(reach > 0.5) < 0.2:
         return None  # faint spots are grain, stars or photons
-    patterned = mixed & (correlation > 0.2 * (1 - rate))
+    patterned = mixed & (correlation > 0.12)
     inked = patterned | (share < 1 - rate - 0.02 - 0.25 * np.sqrt(rate))
+    tones = np.where(blank | np.isin(x, [0, 1]), np.nan, x)
     # In a photograph with a burnt-out sky, the rest has no pattern of paper.
-    if inked.mean() > 0.02 and patterned.sum() < 0.4 * inked.sum():
+    if np.mean(tones >= 0) > 0.01 and inked.mean() > 0.02 and patterned.sum() < 0.4 * inked.sum():
         return None
     # What dense salt or pepper leaves of a photograph resembles its neighbours.
-    steps = np.abs(np.diff(np.where(blank | np.isin(x, [0, 1]), np.nan, x)))[spots[..., 1:]]
+    steps = np.abs(np.diff(tones))[spots[..., 1:]]
     if np.sum(steps < FAR) > 0.25 * np.sum(steps >= 0) + 3:
         return None
 

@@ -3,6 +3,7 @@
 import time
 import tracemalloc
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +47,8 @@ def best_times(*calls: Callable, budget: float = 1.0) -> list[float]:
 def peak_megabytes(call: Callable) -> float:
     """Return the most memory that a call holds besides its result; numba's arrays count too."""
     tracemalloc.start()
-    result = call()
+    with ThreadPoolExecutor(1) as pool:  # a new thread has no buffers from earlier calls
+        result = pool.submit(call).result()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return (peak - getattr(result, "nbytes", 0)) / 2**20

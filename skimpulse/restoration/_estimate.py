@@ -166,9 +166,7 @@ def noise_of(found: Survey, data_range: float | None, kind: str | None = None) -
         if frame.marks is not None:
             patch[frame.marks] = np.nan
     patches = [patch for patch in patches if not np.isnan(patch).all()]
-    if not patches:
-        return Noise(levels)
-    if len(patches[0]) in (2, 4) and not np.isnan([patch[:-1] for patch in patches]).all():
+    if patches and len(patches[0]) in (2, 4):
         last = _measure([patch[-1:] for patch in patches], levels, None)
         if not (last.random or last.stuck):
             return _measure([patch[:-1] for patch in patches], levels, kind)._replace(alpha=True)
@@ -197,6 +195,8 @@ def _noise(
 
 
 def _measure(patches: Sequence[np.ndarray], levels: Levels, kind: str | None) -> Noise:
+    if np.isnan(patches).all():
+        return Noise(levels)
     if (page := find_page(patches, _LEAST)) is not None:
         noise = _noise(levels, patches, *(page if kind is None else _of_kind(kind, *page)))
         return noise._replace(page=noise.stuck < _PAGE_LIMIT)

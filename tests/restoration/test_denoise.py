@@ -112,6 +112,13 @@ def test_samples_outside_the_mask_are_exact(options):
     assert mask[si.detect_impulses(image)].all()
 
 
+@pytest.mark.parametrize("channel", [0, 1])
+def test_a_channel_may_be_missing_altogether(channel):
+    image = images.noisy(COLOUR[:64, :64, :2] / 255)
+    image[..., channel] = np.nan
+    assert images.psnr(COLOUR[:64, :64, 1 - channel], 255 * denoised(image)[..., 1 - channel]) > 35
+
+
 def test_alpha_is_kept():
     alpha = np.where(images.page(False)[:200] > 0, 255, 0).astype(np.uint8)
     image = images.noisy(COLOUR, 0.2, sigma=10)

@@ -62,7 +62,7 @@ def _stencil(window: np.ndarray, border: Border, dtype: np.dtype) -> Stencil:
     reach, count = reach_of(window), int(window.sum())
     if window.shape in [(3, 3), (5, 5)] and window.all():
         return SquareMedian(len(window), border, dtype)
-    # The measured crossovers; a network gains from narrow samples, which fill more lanes.
+    # Rough crossovers; a network gains from narrow samples, which fill more lanes.
     if count <= {1: 170, 2: 225, 4: 170}.get(dtype.itemsize, 100):
         network = functools.partial(_by_network, positions_of(window), _selection_network(count))
         return Stencil(network, reach, border)

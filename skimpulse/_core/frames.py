@@ -70,9 +70,13 @@ class Operator:
         """Fill `outs`, which have the shape of `box`."""
         raise NotImplementedError
 
-    def allocate(self, shape: tuple[int, ...], dtype: np.dtype) -> list[np.ndarray]:
-        """Return empty outputs for an input of this shape and dtype."""
-        return [np.empty(shape, dtype if kind is IMAGE else kind) for kind in self.outputs]
+    def allocate(
+        self, shape: tuple[int, ...], dtype: np.dtype, first: np.ndarray | None = None
+    ) -> list[np.ndarray]:
+        """Return empty outputs for an input of this shape and dtype; the `first` may be given."""
+        given = [] if first is None else [first]
+        kinds = self.outputs[len(given) :]
+        return given + [np.empty(shape, dtype if kind is IMAGE else kind) for kind in kinds]
 
     def boxes(self, frame: Frame) -> Iterator[Box]:
         """Cover the frame with boxes of about equal size."""

@@ -120,9 +120,8 @@ class Image:
 
     def _run(self, plan: Plan, out: np.ndarray | None, threads: int, marks: Any) -> list[Any]:
         source, model = self.array, plan.build(Survey(self.dtype))
-        results = model.allocate(source.shape, self.dtype)
+        results = model.allocate(source.shape, self.dtype, out)
         if out is not None:
-            results[0] = out
             source = source.copy() if np.may_share_memory(source, out) else source
         stack = Stack(self.planar(source), None if marks is None else self.planar(marks))
         outs = [self.planar(np.asarray(result)) for result in results]

@@ -126,5 +126,6 @@ def is_stuck_noise(seen: Evidence, value: float, rate: float) -> bool:
     """Return whether the network, too, finds this value out of place at about this rate."""
     visible = seen.known & (np.abs(seen.guess - value) > _PLAIN)
     hits, expected = seen.plain & (seen.x == value), rate * visible.sum()
-    spread = rate > 0.01 or _is_spread(hits, visible)
-    return bool(expected < 10 or (hits.sum() > 0.15 * expected and spread))
+    if expected < 10 or visible.sum() < 0.01 * seen.known.sum():
+        return rate < 0.5  # a value that prevails and is nowhere out of place is background
+    return bool(hits.sum() > 0.15 * expected and (rate > 0.01 or _is_spread(hits, visible)))

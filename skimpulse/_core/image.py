@@ -114,12 +114,15 @@ class Image:
                 *map(self.restore, run_lazily(self.planar(self.array), marks, plan, threads))
             ]
         else:
-            most = plan.build(Survey(self.dtype)).threads if workers is None else threads
-            results = self._run(plan, out, min(threads, most), marks)
+            model = plan.build(Survey(self.dtype))
+            threads = min(threads, model.threads) if workers is None else threads
+            results = self._run(plan, model, out, threads, marks)
         return results[0] if len(results) == 1 else tuple(results)
 
-    def _run(self, plan: Plan, out: np.ndarray | None, threads: int, marks: Any) -> list[Any]:
-        source, model = self.array, plan.build(Survey(self.dtype))
+    def _run(
+        self, plan: Plan, model: Operator, out: np.ndarray | None, threads: int, marks: Any
+    ) -> list[Any]:
+        source = self.array
         results = model.allocate(source.shape, self.dtype, out)
         if out is not None:
             source = source.copy() if np.may_share_memory(source, out) else source

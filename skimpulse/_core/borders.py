@@ -11,7 +11,8 @@ import numpy as np
 from .checks import check_choice, check_number
 from .frames import Box, Pair
 from .jit import kernel
-from .simd import load, prefetch, slack, store, width
+from .memory import aligned_empty
+from .simd import LANES, SPARE, load, minimum, prefetch, put, width
 
 _MODES = {
     "mirror": "mirror",
@@ -105,7 +106,8 @@ def gather(data: np.ndarray, box: Box, reach: Pair, border: Border) -> np.ndarra
         if not (isinstance(used_rows, slice) or isinstance(used_columns, slice)):
             used_rows = used_rows[:, None]
         pixels = np.array(pixels[used_rows, used_columns], dtype, order="C")
-    tile = np.empty((len(data), len(rows), len(columns) + slack(dtype.itemsize)), dtype)
+    length = -(-len(columns) // LANES) * LANES + SPARE  # as floats, rows start on a vector
+    tile = aligned_empty((len(data), len(rows), length), dtype)
     bits = f"u{dtype.itemsize}"
     source = pixels.reshape(len(pixels), -1).view(bits)
     source.flags.writeable = False  # one compiled form serves both kinds of array
@@ -129,14 +131,13 @@ def _gather(
         row = rows[y]
         for c in range(channels):
             if row < 0:
-                tile[c, y, edge : edge + count] = cval
+                for x in range(count):
+                    tile[c, y, np.uintp(edge + x)] = cval
             elif channels == 1 and count >= lanes:
                 for x in range(0, count - lanes, lanes):
-                    prefetch(source, (min(row + 2, len(source) - 1), first + x))
-                    store(tile, (c, y, edge + x), load(source, (row, first + x)))
-                store(
-                    tile, (c, y, edge + count - lanes), load(source, (row, first + count - lanes))
-                )
+                    prefetch(source, (row + 2, first + x))
+                    put(tile, (c, y, edge + x), load(source, (row, first + x)))
+                put(tile, (c, y, edge + count - lanes), load(source, (row, first + count - lanes)))
             else:
                 inner, run = tile[c, y, edge:], source[row, first + c :]
                 if channels == 3:  # a stride that the compiler can see vectorises
@@ -147,9 +148,9 @@ def _gather(
                         inner[x] = run[channels * x]
             for k in range(2 * edge):
                 x = k if k < edge else k + count
-                outside = min(row, columns[x]) < 0
+                outside = minimum(row, columns[x]) < 0
                 tile[c, y, x] = cval if outside else source[row, columns[x] * channels + c]
-            for x in range(lanes):
+            for x in range(tile.shape[2] - len(columns)):
                 tile[c, y, np.uintp(len(columns) + x)] = zero
 
 

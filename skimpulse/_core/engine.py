@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -77,10 +79,10 @@ def run_stack(
     if not outs[0].size:
         return
     with tracking("filter", outs[0].size) as advance:
-        count = int(np.prod(stack.shape))
+        count, indices = math.prod(stack.shape), itertools.product(*map(range, stack.shape))
         # Tiny frames spend their time in Python, where threads only get in the way.
         if count >= 4 * workers and outs[0].size // count >= 2**13:
-            for_each(run_frame, np.ndindex(stack.shape), workers)
+            for_each(run_frame, indices, workers)
         else:
-            for index in np.ndindex(stack.shape):
+            for index in indices:
                 run_frame(index, workers)

@@ -85,7 +85,9 @@ class Operator:
 
     def run(self, frame: Frame) -> list[np.ndarray]:
         """Return the outputs for a whole frame, computed in this thread."""
-        outs = self.allocate(frame.data.shape, frame.data.dtype)
+        # An image keeps its order in memory, which the fastest stencils read in place.
+        image = np.empty_like(frame.data) if self.outputs[0] is IMAGE else None
+        outs = self.allocate(frame.data.shape, frame.data.dtype, image)
         for box in self.boxes(frame):
             self.process(frame, box, [out[:, *box] for out in outs])
         return outs

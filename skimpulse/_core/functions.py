@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from .jit import helper
-from .simd import Lanes, anywhere, fma, like, maximum, minimum, reinterpret, single, sqrt, where
+from .simd import Lanes, fma, like, maximum, minimum, reinterpret, single, sqrt, where
 
 LN2 = math.log(2)
 # Adding this leaves a float32 no bits for a fraction, and the exponent's bias in its low bits.
@@ -60,18 +60,17 @@ def arctan2(y: Lanes, x: Lanes) -> Lanes:
 
 
 @helper
-def _small_arcsin(s: Lanes) -> Lanes:
-    # A least-squares fit to arcsin(s) / s at Chebyshev nodes of t in [0, 1/4].
-    t = s * s
-    series = fma(fma(t, 0.042147365, 0.0241886496), t, 0.0454691882)
-    return s * fma(fma(fma(series, t, 0.0749529794), t, 0.166667529), t, 1.0)
+def _small_arc(chord: Lanes) -> Lanes:
+    # A least-squares fit to arcsin(s) / s at Chebyshev nodes of s**2 in [0, 1/4]; s = chord / 2.
+    t = chord * chord
+    series = fma(fma(t, 0.042147365 / 4**5, 0.0241886496 / 4**4), t, 0.0454691882 / 4**3)
+    return chord * fma(fma(fma(series, t, 0.0749529794 / 4**2), t, 0.166667529 / 4), t, 1.0)
 
 
 @helper
-def arcsin(x: Lanes) -> Lanes:
-    """Return the arcsine of x from 0 to 1."""
-    angle, large = _small_arcsin(x), x > 0.5
-    if anywhere(large):  # rare between colours, and the square root is slow
-        far = _small_arcsin(sqrt(fma(x, -0.5, 0.5)))
-        return where(large, fma(far, -2.0, math.pi / 2), angle)
-    return angle
+def arc(chord: Lanes) -> Lanes:
+    """Return the angle between unit vectors that lie `chord` apart."""
+    # Past 60 degrees the supplement is taken. Impulses would make a branch unpredictable.
+    large = chord > 1.0
+    angle = _small_arc(where(large, sqrt(2.0 - minimum(chord, 2.0)), chord))
+    return where(large, fma(angle, -2.0, math.pi), angle)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .jit import kernel
 from .sorting import insert_sorted
 
 
-@kernel
 def fill_holes(planes: np.ndarray, holes: np.ndarray, rounds: int, average: bool) -> None:
     """Fill `holes` in place from the rim inwards, one layer in each round.
 
@@ -16,9 +17,20 @@ def fill_holes(planes: np.ndarray, holes: np.ndarray, rounds: int, average: bool
     appears, or with `average` the mean of the two middle ones. Holes that are not
     reached become 0 and stay marked.
     """
+    layer = np.empty(math.prod(holes.shape[1:]), np.intp)
+    _fill(planes, holes, rounds, average, np.empty(9, planes.dtype), layer)
+
+
+@kernel
+def _fill(
+    planes: np.ndarray,
+    holes: np.ndarray,
+    rounds: int,
+    average: bool,
+    near: np.ndarray,
+    layer: np.ndarray,
+) -> None:
     channels, rows, columns = holes.shape
-    near = np.empty(9, planes.dtype)
-    layer = np.empty(rows * columns, np.intp)
     for c in range(channels):
         plane, open_ = planes[c], holes[c]
         for _ in range(rounds):

@@ -16,7 +16,10 @@ from .simd import VECTOR_BYTES
 
 Function = Callable[..., Any]
 Case = tuple[int, ...]
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+Known = tuple[int, ...]
+# Without numba's runtime there is no reference counting to run or to compile,
+# and no allocation: a kernel's caller brings its scratch arrays.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def helper(function: Function) -> Function:
@@ -35,13 +38,21 @@ def switch(*choices: Function) -> Function:
 
     The choice is made on compiling, so a kernel holds only the code that it runs.
     """
+    return _by_length(lambda length: choices[length - 1])
 
+
+def either(usual: Function, general: Function) -> Function:
+    """Return a `switch` between two helpers, whose first argument is a `known` hint."""
+    return _by_length(lambda length: usual if length else general)
+
+
+def _by_length(pick: Callable[[int], Function]) -> Function:
     def chosen(tag: Case, *args: Any) -> Any:
-        return choices[len(tag) - 1](*args)
+        return pick(len(tag))(*args)
 
     @overload(chosen, jit_options={"forceinline": True, **_OPTIONS}, strict=False)
     def choose(tag: Any, *args: Any) -> Function:
-        function = choices[len(tag) - 1]
+        function = pick(len(tag))
         return lambda tag, *args: function(*args)
 
     return chosen
@@ -50,6 +61,15 @@ def switch(*choices: Function) -> Function:
 def case(number: int) -> Case:
     """Return a value whose type, by its length, tells a `switch` this number."""
     return (0,) * (number + 1)
+
+
+def known(count: int, usual: int) -> Known:
+    """Return a hint with which ``len(hint) or count`` is a constant if `count` is the usual one.
+
+    A loop unrolls only if its length is constant within its own helper: each is
+    optimised before it is inlined, so a constant argument comes too late.
+    """
+    return (0,) * (count if count == usual else 0)
 
 
 def kernel(function: Function) -> Function:

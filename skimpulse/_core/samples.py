@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from .borders import limits
 from .frames import Pair
-from .jit import helper, kernel
-from .simd import load, slack, store, where, width
-
-
-@helper
-def aligned_zeros(size: int, dtype: Any) -> np.ndarray:
-    """Return zeros that start on a cache line, where loads are fastest."""
-    spare = np.zeros(size + 64, dtype)
-    skip = -np.intp(spare.ctypes.data) % 64 // spare.itemsize
-    return spare[skip : skip + size]
+from .jit import Known, kernel, known
+from .memory import aligned_empty
+from .simd import load, minimum, put, slack, where, width
 
 
 def as_float(tile: np.ndarray) -> np.ndarray:
     """Return the narrowest of float32 and float64 that suits the samples."""
-    return tile.astype(np.result_type(tile.dtype, np.float32), copy=False)
+    dtype = np.promote_types(tile.dtype, np.float32)
+    if dtype == tile.dtype:
+        return tile
+    values = aligned_empty(tile.shape, dtype)
+    values[...] = tile
+    return values
 
 
 def to_dtype(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
@@ -32,6 +31,7 @@ def to_dtype(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return values.clip(low, high, dtype=np.float64).astype(dtype)
 
 
+@functools.cache
 def _float_limits(dtype: np.dtype) -> tuple[float, float]:
     low, high = limits(dtype)
     return float(low), float(high) if float(high) <= high else float(np.nextafter(float(high), 0))
@@ -43,7 +43,7 @@ def commit(values: np.ndarray, tile: np.ndarray, reach: Pair, out: np.ndarray) -
         out[...] = values
         return
     low, high = (values.dtype.type(limit) for limit in _float_limits(out.dtype))
-    _round_into(values, low, high, out)
+    _round_into(values.ravel(), low, high, out.reshape(-1))
     if out.itemsize == 8:  # float64 cannot hold every such integer
         own = tile[:, reach[0] :, reach[1] :][:, : out.shape[1], : out.shape[2]]
         np.copyto(out, own, where=values == own.astype(float))
@@ -51,9 +51,8 @@ def commit(values: np.ndarray, tile: np.ndarray, reach: Pair, out: np.ndarray) -
 
 @kernel
 def _round_into(values: np.ndarray, low: Any, high: Any, out: np.ndarray) -> None:
-    source, target = values.ravel(), out.ravel()
-    for i in range(len(target)):
-        target[i] = np.rint(min(max(source[i], low), high))
+    for i in range(len(out)):
+        out[i] = np.rint(min(max(values[i], low), high))
 
 
 def take(tile: np.ndarray, choice: np.ndarray, positions: np.ndarray, out: np.ndarray) -> None:
@@ -64,25 +63,26 @@ def take(tile: np.ndarray, choice: np.ndarray, positions: np.ndarray, out: np.nd
     """
     bits = f"u{tile.itemsize}"
     if len(positions) <= 25 and choice.shape[2] >= slack(tile.itemsize):
-        _take_in_lanes(tile.view(bits), choice.astype(bits, copy=False), positions, out.view(bits))
+        choice, nine = choice.astype(bits, copy=False), known(len(positions), 9)
+        _take_in_lanes(tile.view(bits), choice, positions, nine, out.view(bits))
     else:
         _take_singly(tile.view(bits), choice, positions, out.view(bits))
 
 
 @kernel
 def _take_in_lanes(
-    tile: np.ndarray, choice: np.ndarray, positions: np.ndarray, out: np.ndarray
+    tile: np.ndarray, choice: np.ndarray, positions: np.ndarray, nine: Known, out: np.ndarray
 ) -> None:
     lanes, columns = width(tile), choice.shape[2]
     for c in range(len(out)):
         for y in range(out.shape[1]):
             for start in range(0, columns, lanes):
-                x = min(start, columns - lanes)
-                taken = chosen = load(choice, (min(c, len(choice) - 1), y, x))
-                for k in range(len(positions)):
+                x = minimum(start, columns - lanes)
+                taken = chosen = load(choice, (minimum(c, len(choice) - 1), y, x))
+                for k in range(len(nine) or len(positions)):
                     sample = load(tile, (c, y + positions[k, 0], x + positions[k, 1]))
                     taken = where(chosen == k, sample, taken)
-                store(out, (c, y, x), taken)
+                put(out, (c, y, x), taken)
 
 
 @kernel

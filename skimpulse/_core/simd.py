@@ -7,7 +7,7 @@ never falls back to scalar code, and every pixel goes through the same
 instructions, so a result cannot depend on where a tile ends.
 
 `load` may read past the last column that matters: allocate its source with
-`slack` spare columns. Set ``NUMBA_BOUNDSCHECK=1`` to have that checked.
+`SPARE` more columns. Set ``NUMBA_BOUNDSCHECK=1`` to have that checked.
 """
 
 from __future__ import annotations
@@ -35,6 +35,11 @@ def _vector_bytes() -> int:
 VECTOR_BYTES = _vector_bytes()
 #: Lanes of a float. Wider types have as many, narrower ones more.
 LANES = VECTOR_BYTES // 4
+#: Lanes of `load_wide`. In a long formula each step waits for the last, and
+#: two registers side by side fill the gaps.
+WIDE = 2 * LANES
+#: Spare columns that suffice for any load.
+SPARE = VECTOR_BYTES
 
 
 def slack(itemsize: int) -> int:
@@ -85,7 +90,9 @@ def _convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -
         return whole if target.dtype.bitwidth == 32 else builder.trunc(whole, vector)
     if to_float:
         return (builder.sitofp if source.dtype.signed else builder.uitofp)(value, vector)
-    raise TypeError(f"cannot convert {source} to {target}")
+    if not wider:
+        return builder.trunc(value, vector)
+    return (builder.sext if source.dtype.signed else builder.zext)(value, vector)
 
 
 def _operands(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Any, list[Any]]:
@@ -129,6 +136,7 @@ for _name in ("add", "sub", "mul"):
     _define_operator(getattr(operator, "i" + _name), _name, "f" + _name)
 for _name, _code in {
     "truediv": "fdiv",
+    "floordiv": "udiv",
     "and_": "and_",
     "or_": "or_",
     "xor": "xor",
@@ -144,13 +152,16 @@ for _name, _code in {
     _define_operator(getattr(operator, _name), _code)
 
 
-def _address(context: Any, builder: Any, kinds: Any, values: Any, reach: int) -> Any:
-    """Return a pointer to ``array[index]`` and the room left in its row."""
+def _address(context: Any, builder: Any, kinds: Any, values: Any, reach: int | None) -> Any:
+    """Return a pointer to ``array[index]`` and the room left in its row.
+
+    `reach` is how much further the access goes, or None if it cannot fault.
+    """
     array = context.make_array(kinds[0])(context, builder, values[0])
     pairs = zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
     index = [context.cast(builder, value, kind, types.intp) for value, kind in pairs]
     shape = cgutils.unpack_tuple(builder, array.shape)
-    if context.enable_boundscheck:
+    if context.enable_boundscheck and reach is not None:
         last = [*index[:-1], builder.add(index[-1], index[-1].type(reach))]
         for position, length in zip(index + last, shape * 2, strict=True):
             cgutils.do_boundscheck(context, builder, position, length)
@@ -173,50 +184,78 @@ def width(_: Any, array: Any) -> _Typed:
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
 
 
+def _reader(count: int | None) -> Any:
+    def read(_: Any, array: Any, index: Any) -> _Typed | None:
+        if array.layout != "C" or len(index) != array.ndim:
+            return None
+        lanes = _LanesType(array.dtype, count) if count else _lanes_of(array)
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pointer, _ = _address(context, builder, signature.args, values, lanes.count - 1)
+            vector = context.get_value_type(lanes)
+            return builder.load(builder.bitcast(pointer, vector.as_pointer()), align=1)
+
+        return lanes(array, index), generate
+
+    return intrinsic(read)
+
+
+#: Both read lanes along the last axis of a C-contiguous array, from a tuple index.
+load, load_wide = _reader(None), _reader(WIDE)
+
+
+def _writer(clipped: bool) -> Any:
+    def write(_: Any, array: Any, index: Any, lanes: Any) -> _Typed | None:
+        if array.layout != "C" or len(index) != array.ndim or not array.mutable:
+            return None
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            reach = 0 if clipped else lanes.count - 1
+            pointer, room = _address(context, builder, signature.args, values, reach)
+            target = _LanesType(array.dtype, lanes.count)
+            value = _convert(context, builder, values[2], lanes, target)
+            vector = builder.bitcast(pointer, value.type.as_pointer())
+            if not clipped:
+                builder.store(value, vector, align=1)
+                return context.get_dummy_value()
+            fits = builder.icmp_signed(">=", room, room.type(lanes.count))
+            with builder.if_else(fits, likely=True) as (whole, part):
+                with whole:
+                    builder.store(value, vector, align=1)
+                with part:
+                    spare = cgutils.alloca_once(builder, value.type)
+                    builder.store(value, spare)
+                    cgutils.raw_memcpy(builder, pointer, spare, room, array.dtype.bitwidth // 8)
+            return context.get_dummy_value()
+
+        return types.none(array, index, lanes), generate
+
+    return intrinsic(write)
+
+
+#: Both write lanes, converted to the array's type. `store` stops at the end of the row;
+#: `put` needs room for them all, and spares the test.
+store, put = _writer(clipped=True), _writer(clipped=False)
+
+
 @intrinsic
-def load(_: Any, array: Any, index: Any) -> _Typed | None:
-    """Read lanes along the last axis of a C-contiguous array, from a tuple index."""
-    if array.layout != "C" or len(index) != array.ndim:
-        return None
-    lanes = _lanes_of(array)
+def get(_: Any, array: Any, index: Any) -> _Typed:
+    """Return ``array[index]``, without the code that allows for a negative index."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer, _ = _address(context, builder, signature.args, values, lanes.count - 1)
-        vector = context.get_value_type(lanes)
-        return builder.load(builder.bitcast(pointer, vector.as_pointer()), align=1)
+        pointer, _ = _address(context, builder, signature.args, values, 0)
+        return context.unpack_value(builder, array.dtype, pointer)
 
-    return lanes(array, index), generate
-
-
-@intrinsic
-def store(_: Any, array: Any, index: Any, lanes: Any) -> _Typed | None:
-    """Write lanes, converted to the array's type, as far as the row reaches."""
-    if array.layout != "C" or len(index) != array.ndim or not array.mutable:
-        return None
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer, room = _address(context, builder, signature.args, values, 0)
-        value = _convert(context, builder, values[2], lanes, _LanesType(array.dtype, lanes.count))
-        fits = builder.icmp_signed(">=", room, room.type(lanes.count))
-        with builder.if_else(fits, likely=True) as (whole, part):
-            with whole:
-                builder.store(value, builder.bitcast(pointer, value.type.as_pointer()), align=1)
-            with part:
-                spare = cgutils.alloca_once(builder, value.type)
-                builder.store(value, spare)
-                cgutils.raw_memcpy(builder, pointer, spare, room, array.dtype.bitwidth // 8)
-        return context.get_dummy_value()
-
-    return types.none(array, index, lanes), generate
+    return array.dtype(array, index), generate
 
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> _Typed:
-    """Ask for the cache line of an element that will be needed soon."""
+    """Ask for the cache line of an element that will be needed soon, if it exists."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer, _ = _address(context, builder, signature.args, values, 0)
-        flags = [ir.IntType(32)(flag) for flag in (0, 3, 1)]  # read, keep close, data
+        pointer, _ = _address(context, builder, signature.args, values, None)
+        flags = [ir.IntType(32)(flag) for flag in (0, 2, 1)]  # read, second level, data
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [ir.IntType(32)] * 3)
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [builder.bitcast(pointer, cgutils.voidptr_t), *flags])
@@ -235,21 +274,47 @@ def like(_: Any, lanes: Any, value: Any) -> _Typed:
     return lanes(lanes, value), generate
 
 
+def _floater(count: int) -> Any:
+    def to_float(_: Any, value: Any) -> _Typed:
+        lanes = _LanesType(types.float32, getattr(value, "count", count))
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return _convert(context, builder, values[0], signature.args[0], lanes)
+
+        return lanes(value), generate
+
+    return intrinsic(to_float)
+
+
+#: Both return lanes as float32. A scalar becomes `LANES` of them, or `WIDE`.
+single, single_wide = _floater(LANES), _floater(WIDE)
+
+
 @intrinsic
-def single(_: Any, value: Any) -> _Typed:
-    """Return a scalar, or lanes, as float32 lanes."""
-    lanes = _LanesType(types.float32, LANES)
+def widen(_: Any, value: Any) -> _Typed:
+    """Return unsigned lanes with twice the bits."""
+    lanes = _LanesType(types.Integer.from_bitwidth(2 * value.dtype.bitwidth, False), value.count)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _convert(context, builder, values[0], signature.args[0], lanes)
+        return _convert(context, builder, values[0], value, lanes)
 
     return lanes(value), generate
 
 
 @intrinsic
+def first(_: Any, lanes: Any) -> _Typed:
+    """Return the first lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(values[0], ir.IntType(32)(0))
+
+    return lanes.dtype(lanes), generate
+
+
+@intrinsic
 def reinterpret(_: Any, value: Any) -> _Typed:
     """Read the bits of float32 lanes as int32, or the reverse."""
-    lanes = _LanesType(types.int32 if value.dtype == types.float32 else types.float32, LANES)
+    lanes = _LanesType(types.int32 if value.dtype == types.float32 else types.float32, value.count)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.bitcast(values[0], context.get_value_type(lanes))
@@ -290,12 +355,18 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> _Typed:
 
 
 def _extremum(symbol: str) -> Any:
-    def extremum(_: Any, a: Any, b: Any) -> _Typed:
+    def extremum(typing: Any, a: Any, b: Any) -> _Typed:
+        kind = _common(a, b) or typing.unify_types(types.unliteral(a), types.unliteral(b))
+
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            dtype, pair = _operands(context, builder, signature.args, values)
+            if isinstance(kind, _LanesType):
+                dtype, pair = _operands(context, builder, signature.args, values)
+            else:
+                given = zip(values, signature.args, strict=True)
+                dtype, pair = kind, [context.cast(builder, *operand, kind) for operand in given]
             return builder.select(_compare(builder, symbol, dtype, *pair), *pair)
 
-        return _common(a, b)(a, b), generate
+        return kind(a, b), generate
 
     return intrinsic(extremum)
 
@@ -307,5 +378,6 @@ def _unary(name: str) -> Any:
     return intrinsic(unary)
 
 
+#: These two take scalars as well, and compile much faster than the built-ins.
 minimum, maximum = _extremum("<"), _extremum(">")
 absolute, sqrt, rint = _unary("fabs"), _unary("sqrt"), _unary("rint")

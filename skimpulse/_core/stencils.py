@@ -88,7 +88,9 @@ def finite_tile(frame: Frame, box: Box, reach: Pair, border: Border) -> tuple[np
     if frame.masked is not None:
         holes |= gather(frame.masked, box, depth, Border(border.mode))[..., :used] > 0
     fill_holes(wide, holes, max(margin, 1), False)
-    tile[:] = wide[:, margin : margin + tile.shape[1], margin : margin + tile.shape[2]]
+    tile[..., : used - 2 * margin] = wide[
+        :, margin : margin + tile.shape[1], margin : used - margin
+    ]
     return tile, False
 
 
@@ -138,5 +140,4 @@ class Chain(Operator):
                     out |= mask[:, *inner]
             if left and np.array_equal(before, image, equal_nan=image.dtype.kind == "f"):
                 break
-        for out, plane in zip(outs[0], image[:, *inner], strict=True):
-            out[...] = plane
+        outs[0][...] = image[:, *inner]

@@ -29,6 +29,10 @@ def check_workers(workers: Any) -> int:
 
 def for_each(work: Callable[[Task], None], tasks: Iterable[Task], workers: int) -> None:
     """Do all tasks, this thread among the workers, and raise the first error."""
+    if workers == 1:
+        for task in tasks:
+            work(task)
+        return
     queue, lock = iter(tasks), threading.Lock()
     errors: list[BaseException] = []
 

@@ -9,21 +9,11 @@ import numpy as np
 
 from .._core.borders import Border
 from .._core.frames import Frame
-from .._core.jit import helper, kernel
-from .._core.samples import as_float
+from .._core.jit import Known, helper, kernel
 from .._core.stencils import finite_tile, reach_of
 from ._measures import measure_of
-from ._ranking import (
-    LEAST_ANGLE,
-    TIE,
-    Pairs,
-    Terms,
-    advance,
-    angle_terms,
-    centre_first,
-    new_ring,
-    pairs_of,
-)
+from ._pairs import Pairs, Terms, advance, angle_terms, centre_first, pairs_of, terms_of
+from ._ranking import LEAST_ANGLE, TIE
 
 
 class Rule(NamedTuple):
@@ -55,24 +45,17 @@ def adapt(
     current = weights[order]
     angular = current if angular_weights is None else angular_weights[order]
     rule = rule if channels > 1 else rule._replace(p=0.0)
-    pairs, none = pairs_of(window, columns), np.empty((0, 0), np.float32)
+    pairs, none = pairs_of(window, columns), np.empty(0, np.float32)
     errors, step = np.zeros(rows), max(2**17 // (channels * columns), 8)
     for top in range(0, rows, step):
         box = slice(top, min(top + step, rows)), slice(0, columns)
         tile, band = finite_tile(noisy, box, reach_of(window), border)[0], desired.cut(*box)
         wanted = np.array(band.data, float, order="C") / unit
         wanted[:, (band.missing() | noisy.cut(*box).missing()).any(axis=0)] = np.nan
-        distances = Terms(as_float(tile), measure_of(channels, scale=1 / unit), none)
-        _adapt(
-            pairs,
-            distances,
-            angle_terms(tile, none),
-            wanted,
-            rule,
-            current,
-            angular,
-            errors[box[0]],
-        )
+        distances = terms_of(pairs, tile, measure_of(channels, scale=1 / unit), none)
+        terms = distances, angle_terms(pairs, distances.tile, none)
+        room = np.empty(len(current)), *np.empty((3, channels))
+        _adapt(pairs, terms, wanted, rule, (current, angular), room, errors[box[0]])
     weights[order] = current
     return errors
 
@@ -96,37 +79,35 @@ def _difference(a: np.ndarray, b: np.ndarray, p: float) -> float:
 
 
 @helper
-def _pixel_sum(
-    ring: np.ndarray, slots: np.ndarray, weights: np.ndarray, peak: float, i: int, x: int
-) -> float:
-    total = 0.0
-    for k in range(slots.shape[1]):
-        total += ring[np.uintp(x + slots[i, k])] * (
-            weights[np.uintp(k + (k >= i))] if peak else 1.0
-        )
+def _pixel_sum(nine: Known, at: tuple, weights: np.ndarray, peak: float, i: int) -> float:
+    (ring, slots, x), count, total = at, len(nine) or len(weights), 0.0
+    for j in range(count):
+        if j != i:
+            total += ring[np.uintp(x + slots[np.uintp(i * count + j)])] * (
+                weights[j] if peak else 1.0
+            )
     return total / peak if peak else total
 
 
 @kernel
 def _adapt(
     pairs: Pairs,
-    distances: Terms,
-    angles: Terms,
+    terms: tuple[Terms, Terms],
     desired: np.ndarray,
     rule: Rule,
-    weights: np.ndarray,
-    angular: np.ndarray,
+    both: tuple[np.ndarray, np.ndarray],
+    room: tuple[np.ndarray, ...],
     errors: np.ndarray,
 ) -> None:
+    (distances, angles), (weights, angular), (sizes, output, wanted, centre) = terms, both, room
     channels, rows, columns = desired.shape
     tile, positions, scale = distances.tile, pairs.positions, distances.measure.scale
-    ring, angle_ring = new_ring(pairs), new_ring(pairs)
-    sizes, (output, wanted, centre) = np.empty(len(weights)), np.empty((3, channels))
+    ring, angle_ring, nine = distances.ring, angles.ring, pairs.nine
     middle = (len(pairs.slots) // 2, pairs.width // 2)
     for y in range(rows):
         slots, counted = pairs.slots[y % len(pairs.slots)], 0
-        advance(ring, pairs, distances, y, columns)
-        advance(angle_ring, pairs, angles, y, columns)
+        advance(pairs, distances, y, columns)
+        advance(pairs, angles, y, columns)
         for x in range(columns):
             if np.isnan(desired[0, y, x]):
                 continue
@@ -135,8 +116,9 @@ def _adapt(
                 peak, angular_peak = max(peak, weights[i]), max(angular_peak, angular[i])
             best, bar = 0, np.inf
             for i in range(len(weights)):
-                turn = _pixel_sum(angle_ring, slots, angular, angular_peak, i, x) + LEAST_ANGLE
-                score = _mix(_pixel_sum(ring, slots, weights, peak, i, x), turn, rule.p)
+                apart = _pixel_sum(nine, (ring, slots, x), weights, peak, i)
+                turn = _pixel_sum(nine, (angle_ring, slots, x), angular, angular_peak, i)
+                score = _mix(apart, turn + LEAST_ANGLE, rule.p)
                 if score < bar:
                     best, bar = i, score * (1 - TIE / 2)
             for c in range(channels):
@@ -156,8 +138,9 @@ def _adapt(
                 sizes[i] = 0.0
                 for c in range(channels):
                     sizes[i] += (tile[c, y + positions[i, 0], x + positions[i, 1]] * scale) ** 2
-            for k in range(slots.shape[1]):
-                i, slot = k + (k >= best), x + slots[best, k]
+            for k in range(len(weights) - 1):
+                i = k + (k >= best)
+                slot = x + slots[best * len(weights) + i]
                 sigmoid = 2 / (1 + math.exp(-_mix(ring[slot], angle_ring[slot], rule.p))) - 1
                 sigmoid = sigmoid if sizes[i] >= sizes[best] * (1 - 1e-9) else -sigmoid
                 weights[i] = max(weights[i] + 2 * rule.learning_rate * error * sigmoid, 0.0)

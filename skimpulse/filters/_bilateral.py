@@ -25,6 +25,7 @@ from .._core.simd import (
     fma,
     like,
     load,
+    put,
     single,
     store,
     where,
@@ -32,7 +33,7 @@ from .._core.simd import (
 from .._core.sorting import median_3x3
 from .._core.stencils import Stencil
 from .._core.survey import Needs, Survey
-from ._quadrants import NUDGE, reference_median
+from ._quadrants import NUDGE, median_rows, reference_median
 
 Thresholds = str | tuple[float, float]
 _PRESETS = {"salt_pepper": (30.0, 15.0), "uniform": (25.0, 5.0)}
@@ -224,7 +225,8 @@ def _filter(
 ) -> None:
     work = as_float(tile)
     values, noise = np.empty(out.shape, work.dtype), np.empty((2, *out.shape), np.uint8)
-    _switch(work, limits, spatial, 1 / (spread * math.sqrt(2 * LN2)), noise, values)
+    gain = 1 / (spread * math.sqrt(2 * LN2))
+    _switch(work, median_rows(work), limits, spatial, gain, noise, values)
     commit(values, tile, (2, 2), out)
     if mask is not None:
         mask[...] = noise[0] == 2
@@ -232,7 +234,7 @@ def _filter(
 
 def _classes(limits: Limits, tile: np.ndarray, noise: np.ndarray, edge: np.ndarray) -> None:
     work, classes = as_float(tile), np.empty((2, *noise.shape), np.uint8)
-    _switch(work, limits, spatial_exponents(1), 0.0, classes, np.empty((0, 0, 0), work.dtype))
+    _switch(work, median_rows(work), limits, spatial_exponents(1), 0.0, classes, work[:0])
     noise[...], edge[...] = classes
 
 
@@ -254,6 +256,7 @@ def _bilateral(
 @kernel
 def _switch(
     tile: np.ndarray,
+    medians: np.ndarray,
     limits: Limits,
     spatial: np.ndarray,
     gain: float,
@@ -262,14 +265,12 @@ def _switch(
 ) -> None:
     """Fill `classes` with the noise and edge classes, and `out` unless it is empty."""
     _, channels, rows, columns = classes.shape
-    # The four quadrant medians are four shifts of one 3x3 median image.
-    medians = np.zeros((3, tile.shape[2]), tile.dtype)
     for c in range(channels):
         plane = tile[c]
         for y in range(-2, rows):
             top, bottom = y % 3, (y + 2) % 3
             for x in range(0, columns + 2, LANES):
-                store(medians, (bottom, x), median_3x3(plane, y + 2, x))
+                put(medians, (bottom, x), median_3x3(plane, y + 2, x))
             for x in range(0, columns if y >= 0 else 0, LANES):
                 upper = load(medians, (top, x)), load(medians, (top, x + 2))
                 lower = load(medians, (bottom, x)), load(medians, (bottom, x + 2))

@@ -16,6 +16,7 @@ from .._core.engine import Plan
 from .._core.functions import LN2, arctan2, exp2
 from .._core.image import Axes, Image, outputs
 from .._core.jit import helper, kernel
+from .._core.memory import aligned_zeros
 from .._core.samples import as_float, take
 from .._core.simd import (
     LANES,
@@ -26,6 +27,7 @@ from .._core.simd import (
     load,
     maximum,
     minimum,
+    put,
     rint,
     single,
     sqrt,
@@ -150,7 +152,9 @@ def _filter(
     mask: np.ndarray | None = None,
 ) -> None:
     work, choice = as_float(tile), np.empty((2, *out.shape), np.uint8)
-    _choose(work, 1 / unit, gradient, angle, threshold, printed, choice)
+    planes = np.zeros((10 if printed else 2, *tile.shape[1:]), np.float32)
+    room = planes, aligned_zeros((9, LANES), work.dtype), aligned_zeros((3, 9, LANES))
+    _choose(work, 1 / unit, gradient, angle, threshold, room, choice)
     take(tile, choice[0], _RING + 3, out)
     if mask is not None:
         mask[...] = choice[1]
@@ -184,8 +188,8 @@ def _weighted_median(values: np.ndarray, weights: np.ndarray, sums: np.ndarray) 
             before = other >= own if j <= i else other > own
             above = where(before, above + load(weights, (j, 0)), above)
             rank = where(before, rank + 1.0, rank)
-        store(sums, (0, i, 0), above)
-        store(sums, (1, i, 0), rank * 16.0 + i)  # orders by rank, and keeps the index
+        put(sums, (0, i, 0), above)
+        put(sums, (1, i, 0), rank * 16.0 + i)  # orders by rank, and keeps the index
         total, of_seven = maximum(total, above), where(rank == 7.0, above, of_seven)
     first = second = single(np.inf)
     for i in range(9):
@@ -203,23 +207,23 @@ def _choose(
     gradient: _Sets,
     angle: _Sets,
     threshold: float,
-    printed: bool,
+    room: tuple[np.ndarray, ...],
     out: np.ndarray,
 ) -> None:
-    """Fill ``out[0]`` with indices into `_RING`, and ``out[1]`` with the detections."""
-    _, channels, rows, columns = out.shape
+    """Fill ``out[0]`` with indices into `_RING`, and ``out[1]`` with the detections.
+
+    With eight more planes in `room`, for the memberships, the weighting is as printed.
+    """
+    (planes, values, sums), (_, channels, rows, columns) = room, out.shape
     # (255, 255, a) and (255, 255, b) differ by the difference of their elevations.
-    elevation, factor = np.zeros(tile.shape[1:], np.float32), np.zeros(tile.shape[1:], np.float32)
-    memberships = np.zeros((8, *tile.shape[1:]) if printed else (0, 0, 0), np.float32)
-    values, weights = np.empty((9, LANES), tile.dtype), np.empty((9, LANES), np.float32)
-    sums = np.empty((2, 9, LANES), np.float32)
+    elevation, factor, weights, printed = planes[0], planes[1], sums[2], len(planes) > 2
     for c in range(channels):
         plane = tile[c]
         for y in range(rows + 6):
             for x in range(0, columns + 6, LANES):
                 level = single(load(plane, (y, x)) * scale)
                 size = arctan2(absolute(level), like(level, 255 * math.sqrt(2)))
-                store(elevation, (y, x), where(level < 0.0, 0.0 - size, size))
+                put(elevation, (y, x), where(level < 0.0, 0.0 - size, size))
         for y in range(2, rows + 4):
             for x in range(2, columns + 4, LANES):
                 least = single(np.inf)
@@ -230,8 +234,8 @@ def _choose(
                     )
                     least = minimum(least, penalty)
                     if printed:
-                        store(memberships, (k, y, x), exp2(0.0 - penalty))
-                store(factor, (y, x), exp2(0.0 - least))
+                        put(planes, (k + 2, y, x), exp2(0.0 - penalty))
+                put(factor, (y, x), exp2(0.0 - least))
         for y in range(3, rows + 3):
             for x in range(3, columns + 3, LANES):
                 noise, chosen = load(factor, (y, x)), single(8)
@@ -239,10 +243,10 @@ def _choose(
                 if anywhere(hit):
                     for k in range(9):
                         at = y + _RING[k, 0], x + _RING[k, 1]
-                        noisy = load(memberships, (k % 8, y, x)) if printed else load(factor, at)
+                        noisy = load(planes, (k % 8 + 2, y, x)) if printed else load(factor, at)
                         weight = 1.0 - noisy if k < 8 else 3.0 * sqrt(1.0 - noise)
-                        store(values, (k, 0), load(plane, at))
-                        store(weights, (k, 0), weight + _LEAST_WEIGHT)
+                        put(values, (k, 0), load(plane, at))
+                        put(weights, (k, 0), weight + _LEAST_WEIGHT)
                     chosen = where(hit, _weighted_median(values, weights, sums), chosen)
                 store(out, (0, c, y - 3, x - 3), chosen)
                 store(out, (1, c, y - 3, x - 3), where(hit, single(1), 0.0))

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,14 +9,22 @@ from .._core.borders import check_border
 from .._core.checks import check_choice
 from .._core.docs import document
 from .._core.image import Axes, Image
-from .._core.jit import kernel
 from .._core.samples import commit
-from .._core.simd import load, maximum, minimum, store, width
 from .._core.stencils import Chain, Stencil
+from ._in_place import InPlace, sweep_tile
 from ._mean import window_mean
-from ._square_median import SquareMedian, square_median
+from ._sweep_3x3 import brighten, darken, mean_median, median, sweep_3x3
 
-_METHODS = ("min_max", "min", "max", "enhanced_median", "mean_median", "fuzzy_max")
+#: The passes of each method.
+_METHODS = {
+    "min_max": (darken, brighten),
+    "min": (darken,),
+    "max": (brighten,),
+    # Were both other medians above the square's, five of its nine samples would be too.
+    "enhanced_median": (median,),
+    "mean_median": (mean_median,),
+    "fuzzy_max": (brighten,),
+}
 
 
 @document
@@ -74,54 +80,14 @@ def hybrid_filter(
     source = Image(image, channel_axis, axes)
     check_choice("method", method, _METHODS)
     border = check_border(mode, cval, source.dtype)
-    if method == "mean_median":
+    if method == "mean_median" and source.dtype not in (np.uint8, np.uint16):
         return source.apply(Stencil(_mean_median, (1, 1), border), out, workers)
-    if method == "enhanced_median":
-        # Were both other medians above the square's, five of its nine samples would be too.
-        return source.apply(SquareMedian(3, border, source.dtype), out, workers)
-    darken, brighten = (
-        Stencil(functools.partial(_hybrid, d), (1, 1), border) for d in (True, False)
-    )
-    operators = {"min_max": Chain([darken, brighten]), "min": darken}
-    return source.apply(operators.get(method, brighten), out, workers)
-
-
-@kernel
-def _hybrid(darken: bool, tile: np.ndarray, out: np.ndarray) -> None:
-    for c in range(len(out)):
-        plane = tile[c]
-        for y in range(out.shape[1]):
-            for x in range(0, out.shape[2], width(tile)):
-                nw, ne = load(plane, (y, x)), load(plane, (y, x + 2))
-                sw, se = load(plane, (y + 2, x)), load(plane, (y + 2, x + 2))
-                centre = load(plane, (y + 1, x + 1))
-                if darken:
-                    # min(median(a, centre, b), centre) is min(max(a, b), centre).
-                    result = minimum(minimum(maximum(nw, se), maximum(ne, sw)), centre)
-                else:
-                    result = maximum(maximum(minimum(nw, se), minimum(ne, sw)), centre)
-                store(out, (c, y, x), result)
+    passes = [InPlace(sweep_3x3(rule), 1, border) for rule in _METHODS[method]]
+    return source.apply(Chain(passes) if len(passes) > 1 else passes[0], out, workers)
 
 
 def _mean_median(tile: np.ndarray, out: np.ndarray) -> None:
-    if tile.dtype == np.uint8:
-        _mean_of_bytes(tile, out)
-    else:
-        commit(window_mean(np.ones((3, 3), bool), tile, out.shape), tile, (1, 1), out)
-    median = np.empty_like(out)
-    square_median(tile, median)
-    np.maximum(out, median, out=out)
-
-
-@kernel
-def _mean_of_bytes(tile: np.ndarray, out: np.ndarray) -> None:
-    """The rounded 3x3 mean in 16-bit arithmetic, several times as fast as through floats."""
-    sums = np.empty(tile.shape[2], np.uint16)
-    for c in range(len(out)):
-        for y in range(out.shape[1]):
-            top, middle, bottom, row = tile[c, y], tile[c, y + 1], tile[c, y + 2], out[c, y]
-            for x in range(len(sums)):
-                sums[x] = top[x] + middle[x] + bottom[x]
-            for x in range(len(row)):
-                total = np.uint16(sums[x] + sums[x + 1] + sums[x + 2] + np.uint16(4))
-                row[x] = np.uint16(total // np.uint16(9))
+    commit(window_mean(np.ones((3, 3), bool), tile, out.shape), tile, (1, 1), out)
+    medians = np.empty_like(out)
+    sweep_tile(sweep_3x3(median), tile, medians)
+    np.maximum(out, medians, out=out)

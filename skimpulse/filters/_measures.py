@@ -8,20 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.checks import check_choice
-from .._core.functions import LN2, arcsin, arctan2, exp2, log2, power
-from .._core.jit import Case, case, helper, kernel, switch
+from .._core.functions import LN2, arc, arctan2, exp2, log2, power
+from .._core.jit import Case, Known, case, helper, kernel, known, switch
+from .._core.memory import aligned_empty
 from .._core.samples import as_float
 from .._core.simd import (
-    LANES,
+    WIDE,
     Lanes,
     absolute,
     fma,
-    load,
+    load_wide,
     maximum,
     minimum,
+    put,
     single,
+    single_wide,
     sqrt,
-    store,
     where,
 )
 
@@ -30,11 +32,12 @@ DISTANCE, ANGLE, EXPONENTIAL, RECIPROCAL, POWER, ARCTAN, LOGISTIC, ROOT, LINEAR 
 
 
 class Measure(NamedTuple):
-    """``curve(scale * distance)``, summed over `groups` of channels. `measure_of` makes one."""
+    """``curve(scale * distance)``, of whole pixels or summed over the channels."""
 
     curve: Case
     route: Case
-    groups: int
+    #: Of length 1 for whole pixels, or 0 to take each channel alone.
+    whole: Known
     norm: float
     scale: float
     beta: float
@@ -57,8 +60,8 @@ def measure_of(
         route, beta = _squared, beta / 2  # its power takes the square root too
     else:
         route = _unscaled if scale == 1 else _euclidean
-    groups = channels if per_channel else 1
-    return Measure(case(curve), case(_ROUTES.index(route)), groups, norm, scale, beta)
+    whole = known(channels if per_channel else 1, 1)
+    return Measure(case(curve), case(_ROUTES.index(route)), whole, norm, scale, beta)
 
 
 def check_norm(norm: float) -> float:
@@ -80,51 +83,60 @@ def safe_scale(tile: np.ndarray) -> float:
     )
 
 
+# The routes to a distance. `at` is a tile, and the (row, column) of two pixels in it.
+
+#: Caps a sum of powers, since an overflow would make all of a window's sums equal.
+_HUGE = 1e34
+
+
 @helper
-def _summed(at: tuple, x: int, first: int, count: int, norm: float, scale: float) -> Lanes:
-    """The distances over `count` channels from `first` on, before the norm's root is taken."""
+def _gap(at: tuple, channel: int, scale: float) -> Lanes:
     tile, a, b = at
-    total = single(0)
-    for k in range(count):
-        gap = load(tile, (first + k, a[0], a[1] + x)) - load(tile, (first + k, b[0], b[1] + x))
-        size = single(gap * scale)
-        if norm == 2:
+    return single(
+        (load_wide(tile, (channel, a[0], a[1])) - load_wide(tile, (channel, b[0], b[1]))) * scale
+    )
+
+
+@helper
+def _square(at: tuple, scale: float) -> Lanes:
+    red, green, blue = _gap(at, 0, scale), _gap(at, 1, scale), _gap(at, 2, scale)
+    return minimum(fma(blue, blue, fma(green, green, red * red)), _HUGE)
+
+
+@helper
+def _one_channel(at: tuple, channel: int, how: Measure) -> Lanes:
+    return minimum(absolute(_gap(at, channel, how.scale)), _HUGE)
+
+
+@helper
+def _squared(at: tuple, channel: int, how: Measure) -> Lanes:
+    return _square(at, how.scale)
+
+
+@helper
+def _euclidean(at: tuple, channel: int, how: Measure) -> Lanes:
+    return sqrt(_square(at, how.scale))
+
+
+@helper
+def _unscaled(at: tuple, channel: int, how: Measure) -> Lanes:
+    return sqrt(_square(at, 1.0))
+
+
+@helper
+def _any_norm(at: tuple, channel: int, how: Measure) -> Lanes:
+    total = single_wide(0)
+    for c in range(len(at[0])):
+        size = absolute(_gap(at, c, how.scale))
+        if how.norm == 2:
             total = fma(size, size, total)
-        elif norm == 1:
-            total += absolute(size)
-        elif norm == 3:
-            total = fma(size * size, absolute(size), total)
+        elif how.norm == 1:
+            total += size
+        elif how.norm == 3:
+            total = fma(size * size, size, total)
         else:
-            total = maximum(total, absolute(size))
-    return minimum(total, 1e34)  # an overflow must not make all sums equal
-
-
-# The routes. Their constant arguments let the compiler unroll the common cases.
-
-
-@helper
-def _one_channel(at: tuple, x: int, group: int, how: Measure) -> Lanes:
-    return _summed(at, x, group, 1, 1.0, how.scale)
-
-
-@helper
-def _squared(at: tuple, x: int, group: int, how: Measure) -> Lanes:
-    return _summed(at, x, 0, 3, 2.0, how.scale)
-
-
-@helper
-def _euclidean(at: tuple, x: int, group: int, how: Measure) -> Lanes:
-    return sqrt(_summed(at, x, 0, 3, 2.0, how.scale))
-
-
-@helper
-def _unscaled(at: tuple, x: int, group: int, how: Measure) -> Lanes:
-    return sqrt(_summed(at, x, 0, 3, 2.0, 1.0))
-
-
-@helper
-def _any_norm(at: tuple, x: int, group: int, how: Measure) -> Lanes:
-    total = _summed(at, x, 0, len(at[0]), how.norm, how.scale)
+            total = maximum(total, size)
+    total = minimum(total, _HUGE)
     if how.norm == 2:
         return sqrt(total)
     return power(total, 1 / 3) if how.norm == 3 else total
@@ -135,11 +147,11 @@ _distance = switch(*_ROUTES)
 _CURVES = {
     DISTANCE: lambda x, beta: x,
     # The chord between unit vectors stays exact where arccos loses small angles.
-    ANGLE: lambda x, beta: where(x > 5e-7, 2.0 * arcsin(minimum(x * 0.5, 1.0)), 0.0),
+    ANGLE: lambda x, beta: where(x > 5e-7, arc(x), 0.0),
     EXPONENTIAL: lambda x, beta: exp2(x * (-beta / LN2)),
     RECIPROCAL: lambda x, beta: 1.0 / fma(x, beta, 1.0),
     POWER: lambda x, beta: exp2(log2(x + 1.0) * -beta),
-    ARCTAN: lambda x, beta: arctan2(single(1), x * beta) * (2 / math.pi),
+    ARCTAN: lambda x, beta: arctan2(single_wide(1), x * beta) * (2 / math.pi),
     LOGISTIC: lambda x, beta: 2.0 / (1.0 + exp2(x * (beta / LN2))),
     ROOT: lambda x, beta: 1.0 / (1.0 + power(x, beta)),
     LINEAR: lambda x, beta: maximum(fma(x, -beta, 1.0), 0.0),
@@ -148,35 +160,36 @@ _curve = switch(*(helper(_CURVES[k]) for k in sorted(_CURVES)))
 
 
 @helper
-def measure_row(tile: np.ndarray, a: tuple, b: tuple, how: Measure, out: np.ndarray) -> None:
-    """Compare the pixels rightwards of `a` with those rightwards of `b`, in whole `LANES`."""
-    for group in range(how.groups):
-        for x in range(0, len(out), LANES):
-            value = _curve(how.curve, _distance(how.route, (tile, a, b), x, group, how), how.beta)
-            store(out, (x,), value + load(out, (x,)) if group else value)
+def measure(tile: np.ndarray, a: tuple, b: tuple, how: Measure) -> Lanes:
+    """Compare the pixels rightwards of `a` with those rightwards of `b`."""
+    total = single_wide(-0.0)  # unlike 0.0, the compiler may drop this from a sum
+    for channel in range(len(how.whole) or len(tile)):
+        total += _curve(how.curve, _distance(how.route, (tile, a, b), channel, how), how.beta)
+    return total
 
 
 def directions(tile: np.ndarray) -> np.ndarray:
     """Return a tile's pixels as float32 unit vectors; black points along grey."""
-    units = np.empty(tile.shape, np.float32)
-    units[..., -LANES:] = 0
-    _normalise(as_float(tile), units)
+    units = aligned_empty(tile.shape)
+    units[..., -WIDE:] = 0
+    _normalise(as_float(tile), known(len(tile), 3), units)
     return units
 
 
 @kernel
-def _normalise(tile: np.ndarray, units: np.ndarray) -> None:
+def _normalise(tile: np.ndarray, rgb: Known, units: np.ndarray) -> None:
+    channels = len(rgb) or len(tile)
     for y in range(tile.shape[1]):
-        for x in range(0, tile.shape[2] - LANES, LANES):
-            peak = absolute(load(tile, (0, y, x)))
-            for c in range(1, len(tile)):
-                peak = maximum(peak, absolute(load(tile, (c, y, x))))
+        for x in range(0, tile.shape[2] - WIDE, WIDE):
+            peak = absolute(load_wide(tile, (0, y, x)))
+            for c in range(1, channels):
+                peak = maximum(peak, absolute(load_wide(tile, (c, y, x))))
             # Dividing by the peak first gives parallel vectors the very same bits.
-            total = single(0)
-            for c in range(len(tile)):
-                part = single(where(peak > 0.0, load(tile, (c, y, x)) / peak, 1.0))
+            total = single_wide(0)
+            for c in range(channels):
+                part = single(where(peak > 0.0, load_wide(tile, (c, y, x)) / peak, 1.0))
                 total = fma(part, part, total)
-                store(units, (c, y, x), part)
+                put(units, (c, y, x), part)
             inverse = 1.0 / sqrt(total)
-            for c in range(len(tile)):
-                store(units, (c, y, x), load(units, (c, y, x)) * inverse)
+            for c in range(channels):
+                put(units, (c, y, x), load_wide(units, (c, y, x)) * inverse)

@@ -12,11 +12,13 @@ from .._core.checks import check_footprint
 from .._core.docs import document
 from .._core.image import Axes, Image
 from .._core.jit import kernel
-from .._core.samples import aligned_zeros
-from .._core.simd import load, store, width
+from .._core.memory import aligned_zeros
+from .._core.simd import load, put, slack, store, width
 from .._core.sorting import sort2
 from .._core.stencils import Stencil, positions_of, reach_of
-from ._square_median import SquareMedian
+from ._in_place import InPlace
+from ._sweep_3x3 import median, sweep_3x3
+from ._sweep_5x5 import sweep_5x5
 
 MAX_SIDE = 255
 
@@ -59,9 +61,11 @@ def median_filter(
 
 
 def _stencil(window: np.ndarray, border: Border, dtype: np.dtype) -> Stencil:
-    reach, count = reach_of(window), int(window.sum())
-    if window.shape in [(3, 3), (5, 5)] and window.all():
-        return SquareMedian(len(window), border, dtype)
+    reach, count = reach_of(window), np.count_nonzero(window)
+    if window.shape == (3, 3) and count == 9:
+        return InPlace(sweep_3x3(median), 1, border)
+    if window.shape == (5, 5) and count == 25:
+        return InPlace(sweep_5x5, 2, border)
     # Rough crossovers; a network gains from narrow samples, which fill more lanes.
     if count <= {1: 170, 2: 225, 4: 170}.get(dtype.itemsize, 100):
         network = functools.partial(_by_network, positions_of(window), _selection_network(count))
@@ -94,23 +98,28 @@ def _selection_network(count: int) -> np.ndarray:
     return np.array(kept[::-1], np.intp).reshape(-1, 2)
 
 
-@kernel
 def _by_network(
     positions: np.ndarray, network: np.ndarray, tile: np.ndarray, out: np.ndarray
 ) -> None:
-    lanes, count = width(tile), len(positions)
-    held = aligned_zeros(count * lanes, tile.dtype).reshape(count, lanes)
+    held = aligned_zeros((len(positions), slack(tile.itemsize)), tile.dtype)
+    _exchange(positions, network, tile, held, out)
+
+
+@kernel
+def _exchange(
+    positions: np.ndarray, network: np.ndarray, tile: np.ndarray, held: np.ndarray, out: np.ndarray
+) -> None:
     for c in range(len(out)):
         for y in range(out.shape[1]):
-            for x in range(0, out.shape[2], lanes):
-                for k in range(count):
-                    store(held, (k, 0), load(tile, (c, y + positions[k, 0], x + positions[k, 1])))
+            for x in range(0, out.shape[2], width(tile)):
+                for k in range(len(held)):
+                    put(held, (k, 0), load(tile, (c, y + positions[k, 0], x + positions[k, 1])))
                 for k in range(len(network)):
                     i, j = network[k, 0], network[k, 1]
                     low, high = sort2(load(held, (i, 0)), load(held, (j, 0)))
-                    store(held, (i, 0), low)
-                    store(held, (j, 0), high)
-                store(out, (c, y, x), load(held, (count // 2, 0)))
+                    put(held, (i, 0), low)
+                    put(held, (j, 0), high)
+                store(out, (c, y, x), load(held, (len(held) // 2, 0)))
 
 
 def _by_histogram(
@@ -130,27 +139,28 @@ def _by_histogram(
         else:
             values, ranks = np.unique(plane, return_inverse=True)
         medians = np.empty(result.shape, np.uint32)
-        _slide(ranks.astype(np.uint32).reshape(plane.shape), len(values), *offsets, medians)
+        # The coarse counts let the median skip 64 ranks at a time.
+        counts = np.zeros(len(values) + 64, np.int32), np.zeros(len(values) // 64 + 1, np.int32)
+        _slide(ranks.astype(np.uint32).ravel(), plane.shape[1], counts, *offsets, medians)
         np.take(values, medians, out=result)
 
 
 @kernel
 def _slide(
     ranks: np.ndarray,
-    levels: int,
+    stride: int,
+    counts: tuple[np.ndarray, np.ndarray],
     window: np.ndarray,
     entering: np.ndarray,
     leaving: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    # The coarse counts let the median skip 64 ranks at a time.
-    fine, coarse = np.zeros(levels + 64, np.int32), np.zeros(levels // 64 + 1, np.int32)
-    flat, target, level = ranks.ravel(), len(window) // 2, 0
+    (fine, coarse), target, level = counts, len(window) // 2, 0
     for y in range(len(out)):
-        start, below = np.uintp(y * ranks.shape[1]), 0
+        start, below = np.uintp(y * stride), 0
         for x in range(out.shape[1]):
             for offset in entering if x else window:
-                rank = flat[start + np.uintp(x) + offset]
+                rank = ranks[start + np.uintp(x) + offset]
                 fine[rank] += 1
                 coarse[rank >> np.uint32(6)] += 1
                 below += rank < level
@@ -170,7 +180,7 @@ def _slide(
                     level += 1
             out[y, x] = level
             for offset in leaving if x < out.shape[1] - 1 else window:
-                rank = flat[start + np.uintp(x) + offset]
+                rank = ranks[start + np.uintp(x) + offset]
                 fine[rank] -= 1
                 coarse[rank >> np.uint32(6)] -= 1
                 below -= rank < level

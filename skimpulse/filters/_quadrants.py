@@ -5,12 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from .._core.jit import helper
+from .._core.memory import aligned_zeros
 from .._core.simd import Lanes, absolute, like, load, maximum, minimum, where
 from .._core.sorting import sort4
 
 #: Thresholds move by this share, so that a difference which equals one in 8-bit
 #: data falls on the same side of it after rescaling.
 NUDGE = 1e-5
+
+
+def median_rows(tile: np.ndarray) -> np.ndarray:
+    """Return room for three rows of 3x3 medians, four shifts of which are the quadrants'."""
+    return aligned_zeros((3, tile.shape[-1]), tile.dtype)
 
 
 @helper

@@ -21,11 +21,12 @@ from .._core.docs import document
 from .._core.engine import Plan
 from .._core.frames import Operator
 from .._core.image import Axes, Image, outputs
-from .._core.samples import as_float, take
+from .._core.samples import take
 from .._core.stencils import Chain, reach_of
 from .._core.survey import Needs, Survey
 from . import _measures as measures
-from ._ranking import MAX_SIDE, Terms, choose, others_only, pairs_of, ranking_stencil
+from ._pairs import pairs_of, terms_of
+from ._ranking import MAX_SIDE, choose, ranking_stencil
 
 #: Each kernel's curve, and its beta from Table 3.2 of the paper.
 KERNELS = {
@@ -118,9 +119,8 @@ def similarity_filter(
     repeats = check_integer("max_num_iter", max_num_iter, 1)
     border, span = check_border(mode, cval, source.dtype), check_data_range(data_range)
     # The engine minimises, and no neighbour is compared with the centre.
-    signs = np.full((window.sum(),) * 2, -1, np.float32)
-    signs[:, 0] = 0
-    weights = others_only(signs)
+    weights = np.full(window.sum(), -1, np.float32)
+    weights[0] = 0
 
     def build(survey: Survey) -> Operator:
         scale = 1 / survey.levels(span).unit
@@ -141,7 +141,7 @@ def _most_similar(
     mask: np.ndarray | None = None,
 ) -> None:
     pairs = pairs_of(window, out.shape[2])
-    choice = choose(pairs, Terms(as_float(tile), measure, weights), out.shape)
+    choice = choose(pairs, out.shape, [terms_of(pairs, tile, measure, weights)])
     take(tile, choice, pairs.positions, out)
     if mask is not None:
         mask[...] = choice > 0

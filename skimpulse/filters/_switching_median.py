@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,15 +15,30 @@ from .._core.docs import document
 from .._core.engine import Plan
 from .._core.frames import Operator
 from .._core.image import Axes, Image, outputs
-from .._core.jit import helper, kernel
+from .._core.jit import Known, helper, kernel, known
+from .._core.memory import aligned_zeros
 from .._core.samples import as_float, commit
-from .._core.simd import LANES, Lanes, absolute, anywhere, like, load, store, where
+from .._core.simd import (
+    LANES,
+    Lanes,
+    absolute,
+    anywhere,
+    get,
+    like,
+    load,
+    minimum,
+    put,
+    store,
+    where,
+)
 from .._core.sorting import insert_sorted, median9, median25, sort3, sort5
 from .._core.stencils import Chain, Stencil
 from .._core.survey import Needs, Survey
 from ._bilateral import smooth, spatial_exponents
-from ._quadrants import NUDGE, reference_median
+from ._quadrants import NUDGE, median_rows, reference_median
 from ._true_extremes import MAX_SIDE, noise_suspects, square_side
+
+_THREE, _FIVE = known(3, 3), known(5, 5)
 
 
 class _Settings(NamedTuple):
@@ -125,44 +141,56 @@ def _filter(
 ) -> None:
     work, margin = as_float(tile), MAX_SIDE - 1
     values, found = np.empty(out.shape, work.dtype), np.empty(out.shape, np.uint8)
+    held, near = (
+        aligned_zeros((5, 5 * LANES), work.dtype),
+        np.empty(8 * settings.radius, work.dtype),
+    )
+    room = held, near, median_rows(work)
     for c, plane in enumerate(work):
         side = (plane >= settings.white).astype(np.float32) - (plane <= settings.black)
         good = np.where(noise_suspects(side, settings.square), np.inf, plane)
-        _replace(plane, good, margin + settings.radius - 2, settings, values[c], found[c])
+        _replace(plane, good, margin + settings.radius - 2, settings, room, values[c], found[c])
     commit(values, tile, (margin + settings.radius,) * 2, out)
     if mask is not None:
         mask[...] = found
 
 
 @helper
-def _balance(good: np.ndarray, y: int, x: int, side: int, first: float, held: np.ndarray) -> None:
+def _balance(good: np.ndarray, y: int, x: int, side: Known, lead: float, held: np.ndarray) -> None:
     """Copy a window with its suspects at -inf and inf in turn.
 
     The window's median is then a median of the other samples: the lower or the
-    upper one, as `first` decides.
+    upper one, as `lead` decides.
     """
-    turn = like(load(good, (y, x)), first)
-    for i in range(side):
-        for j in range(side):
+    turn = like(load(good, (y, x)), lead)
+    for i in range(len(side)):
+        for j in range(len(side)):
             sample = load(good, (y + i, x + j))
             suspect = sample == np.inf
-            store(held, (i, j * LANES), where(suspect, turn, sample))
+            put(held, (i, j * LANES), where(suspect, turn, sample))
             turn = where(suspect, 0.0 - turn, turn)
 
 
 @helper
-def _median_of_good(good: np.ndarray, y: int, x: int, side: int, held: np.ndarray) -> Lanes:
-    """The median of a 3x3 or 5x5 window without its suspects; not finite if that is all."""
+def _good_median_3x3(good: np.ndarray, y: int, x: int, held: np.ndarray) -> Lanes:
+    """The median of a window without its suspects; not finite if that is all."""
     total = like(load(good, (y, x)), 0)
-    for first in (-np.inf, np.inf):
-        _balance(good, y, x, side, first, held)
-        if side == 3:
-            total += median9(_sorted_row(held, 0), _sorted_row(held, 1), _sorted_row(held, 2)) * 0.5
-            continue
+    for upper in range(2):
+        _balance(good, y, x, _THREE, np.inf if upper else -np.inf, held)
+        total += median9(_sorted_row(held, 0), _sorted_row(held, 1), _sorted_row(held, 2)) * 0.5
+    return total
+
+
+@helper
+def _good_median_5x5(good: np.ndarray, y: int, x: int, held: np.ndarray) -> Lanes:
+    total = like(load(good, (y, x)), 0)
+    for upper in range(2):
+        _balance(good, y, x, _FIVE, np.inf if upper else -np.inf, held)
         for j in range(0, 5 * LANES, LANES):
             a, b, c = load(held, (0, j)), load(held, (1, j)), load(held, (2, j))
-            for rank, ranked in enumerate(sort5(a, b, c, load(held, (3, j)), load(held, (4, j)))):
-                store(held, (rank, j), ranked)
+            ranked = sort5(a, b, c, load(held, (3, j)), load(held, (4, j)))
+            for rank in range(5):
+                put(held, (rank, j), ranked[rank])
         total += median25(held, 0, LANES) * 0.5
     return total
 
@@ -178,16 +206,16 @@ def _from_afar(
 ) -> float:
     """The median in the smallest window beyond 5x5 with a good sample, else the mean."""
     count, total = 0, 0.0
-    for reach in range(min(3, radius), radius + 1):
+    for reach in range(minimum(3, radius), radius + 1):
         total = 0.0
         for i in range(y - reach, y + reach + 1):
             for j in range(x - reach, x + reach + 1):
-                total += plane[i, j] - plane[y, x]
-                if good[i, j] < np.inf:
-                    count = insert_sorted(near, count, good[i, j])
+                total += get(plane, (i, j)) - get(plane, (y, x))
+                if get(good, (i, j)) < np.inf:
+                    count = insert_sorted(near, count, get(good, (i, j)))
         if count:
             return near[(count - 1) // 2] / 2 + near[count // 2] / 2
-    return plane[y, x] + total / (2 * radius + 1) ** 2
+    return plane[y, x] + total / ((2 * radius + 1) * (2 * radius + 1))
 
 
 @kernel
@@ -196,23 +224,22 @@ def _replace(
     good: np.ndarray,
     skip: int,
     settings: _Settings,
+    room: tuple[np.ndarray, ...],
     out: np.ndarray,
     found: np.ndarray,
 ) -> None:
     """`good` is `plane` with inf for suspects; the first 5x5 window starts at `skip`."""
-    held, near = np.empty((5, 5 * LANES), plane.dtype), np.empty(8 * settings.radius, plane.dtype)
-    quadrants = np.zeros((3, plane.shape[1]), plane.dtype)
-    rows, columns = out.shape
+    (held, near, quadrants), (rows, columns) = room, out.shape
     for row in range(-2, rows):
         y, top, bottom = row + skip, row % 3, (row + 2) % 3
         for column in range(0, columns + 2, LANES):
-            store(quadrants, (bottom, column), _median_of_good(good, y + 2, column + skip, 3, held))
+            put(quadrants, (bottom, column), _good_median_3x3(good, y + 2, column + skip, held))
         for column in range(0, columns if row >= 0 else 0, LANES):
             x = column + skip
             result = load(plane, (y + 2, x + 2))
             hit = load(good, (y + 2, x + 2)) == np.inf
             if anywhere(hit):
-                median = _median_of_good(good, y, x, 5, held)
+                median = _good_median_5x5(good, y, x, held)
                 medians = (
                     _or_else(load(quadrants, (top, column)), median),
                     _or_else(load(quadrants, (top, column + 2)), median),
@@ -226,7 +253,7 @@ def _replace(
             store(out, (row, column), result)
             store(found, (row, column), where(hit, like(result, 1), 0.0))
         for column in range(columns if row >= 0 else 0):
-            if not np.isfinite(out[row, column]):
+            if not math.isfinite(out[row, column]):
                 out[row, column] = _from_afar(
                     plane, good, y + 2, column + skip + 2, settings.radius, near
                 )

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.frames import Frame
 from .._core.jit import kernel
-from .._core.simd import LANES, load, single, store
+from .._core.simd import LANES, load, put, single, store
 
 MAX_SIDE = 15
 
@@ -53,19 +53,19 @@ def noise_suspects(side: np.ndarray, size: int) -> np.ndarray:
 
 def _square_sums(plane: np.ndarray, size: int) -> np.ndarray:
     sums = np.empty((plane.shape[0] - size + 1, plane.shape[1] - size + 1), np.float32)
-    _sum_squares(np.pad(plane, ((0, 0), (0, LANES))), size, sums)
+    padded = np.pad(plane, ((0, 0), (0, LANES)))
+    _sum_squares(padded, size, np.zeros_like(padded[0]), sums)
     return sums
 
 
 @kernel
-def _sum_squares(plane: np.ndarray, size: int, out: np.ndarray) -> None:
-    columns = np.zeros(plane.shape[1], np.float32)
+def _sum_squares(plane: np.ndarray, size: int, columns: np.ndarray, out: np.ndarray) -> None:
     for y in range(len(out)):
         for x in range(0, plane.shape[1] - LANES, LANES):
             total = load(plane, (y, x))
             for k in range(1, size):
                 total += load(plane, (y + k, x))
-            store(columns, (x,), total)
+            put(columns, (x,), total)
         for x in range(0, out.shape[1], LANES):
             total = single(0)
             for k in range(size):

@@ -13,7 +13,8 @@ from .._core.docs import document
 from .._core.image import Axes, Image, as_numbers
 from .._core.stencils import Stencil
 from ._measures import check_norm
-from ._ranking import MAX_SIDE, ranking_stencil, select, sum_weights
+from ._pairs import sum_weights
+from ._ranking import MAX_SIDE, ranking_stencil, select
 
 
 @document

@@ -12,13 +12,14 @@ from .._core.frames import Frame
 from .._core.holes import fill_holes
 from .._core.samples import as_float
 from .._core.survey import Survey
-from ..filters._square_median import SquareMedian
-from ._spots import MARGIN, NOISE_REACH
+from ..filters._in_place import InPlace
+from ..filters._sweep_5x5 import sweep_5x5
+from ._relief import MARGIN, NOISE_REACH
 
 
 def median_5x5(plane: np.ndarray) -> np.ndarray:
     """Return the 5x5 median of a finite plane."""
-    return SquareMedian(5, Border(), plane.dtype).run(Frame(plane[None]))[0][0]
+    return InPlace(sweep_5x5, 2, Border()).run(Frame(plane[None]))[0][0]
 
 
 class Background(NamedTuple):

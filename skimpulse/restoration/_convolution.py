@@ -2,20 +2,33 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from typing import NamedTuple
 
 import numpy as np
 
-from .._core.jit import helper, kernel
-from .._core.samples import aligned_zeros
-from .._core.simd import LANES, Lanes, fma, load, maximum, single, store
+from .._core.jit import Known, helper, kernel, known
+from .._core.memory import aligned_empty
+from .._core.simd import (
+    LANES,
+    WIDE,
+    Lanes,
+    fma,
+    get,
+    load,
+    load_wide,
+    maximum,
+    prefetch,
+    put,
+    single_wide,
+)
 
-_STRIP = 3 * LANES
-#: Outputs computed at once. Three vectors of sums for each must fit in the registers.
+#: Outputs computed at once. Their wide sums must fit in the registers.
 _BLOCK = 8 if LANES == 16 else 4
 #: Samples of each map handled at once, few enough to stay in cache.
-_CHUNK = 288
+_CHUNK = 256
+_ONE, _THREE = known(1, 1), known(3, 3)
 #: Winograd's F(4, 3), applied down the columns, halves the work of a 3x3 layer
 #: (Lavin and Gray, "Fast algorithms for convolutional neural networks", 2016).
 _FILTER_TRANSFORM = (
@@ -54,9 +67,18 @@ class Workspace(threading.local):
         """Return maps that take the place of whatever the slot held."""
         # An odd number of cache lines keeps the maps from competing for cache sets.
         length = ((rows + 5) * (columns + 2) + _CHUNK) // 32 * 32 + 48
-        if len(self.slots.get(slot, ())) < count * length:
-            self.slots[slot] = np.empty(count * length * 5 // 4, np.float32)
-        return Maps(self.slots[slot][: count * length].reshape(count, length), rows, columns)
+        return Maps(self._array(slot, count, length), rows, columns)
+
+    def scratch(self, inputs: int, outputs: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return room for a transformed chunk of a layer's inputs, and for their sums."""
+        length = _CHUNK + 16
+        return self._array(-1, 6, inputs, length), self._array(-2, 6, outputs, length)
+
+    def _array(self, slot: int, *shape: int) -> np.ndarray:
+        size = math.prod(shape)
+        if len(self.slots.get(slot, ())) < size:
+            self.slots[slot] = aligned_empty((size * 5 // 4,))
+        return self.slots[slot][:size].reshape(shape)
 
 
 class Layer:
@@ -78,9 +100,10 @@ class Layer:
         out = space.maps(slot, len(self.bias), maps.rows, maps.columns)
         if self.spatial:
             added = out.flat[:0] if skip is None else skip.flat
-            _convolve(*maps, self.weights, self.bias, added, out.flat)
+            scratch = space.scratch(len(maps.flat), len(self.bias))
+            _convolve(maps, self.weights, self.bias, added, scratch, out.flat)
         else:
-            _mix(*maps, self.weights[0], self.bias, out.flat)
+            _mix(maps, self.weights[0], self.bias, out.flat)
         return out.framed()
 
 
@@ -133,76 +156,49 @@ def add_spread(coarse: np.ndarray, fine: np.ndarray, rows: int, columns: int) ->
 
 
 @helper
-def _strip(maps: np.ndarray, c: int, at: int) -> tuple[Lanes, ...]:
-    return load(maps, (c, at)), load(maps, (c, at + LANES)), load(maps, (c, at + 2 * LANES))
-
-
-@helper
-def _scaled(total: tuple, strip: tuple, weight: float) -> tuple[Lanes, ...]:
+def _tap(totals: tuple, samples: Lanes, weights: np.ndarray, at: int) -> tuple[Lanes, ...]:
     return (
-        fma(strip[0], weight, total[0]),
-        fma(strip[1], weight, total[1]),
-        fma(strip[2], weight, total[2]),
+        fma(samples, get(weights, (at,)), totals[0]),
+        fma(samples, get(weights, (at + 1,)), totals[1]),
+        fma(samples, get(weights, (at + 2,)), totals[2]),
+        fma(samples, get(weights, (at + 3,)), totals[3]),
     )
 
 
 @helper
-def _tap(totals: tuple, strip: tuple, weights: np.ndarray, at: int) -> tuple:
-    return (
-        _scaled(totals[0], strip, weights[np.uintp(at)]),
-        _scaled(totals[1], strip, weights[np.uintp(at + 1)]),
-        _scaled(totals[2], strip, weights[np.uintp(at + 2)]),
-        _scaled(totals[3], strip, weights[np.uintp(at + 3)]),
-    )
+def _block(source: np.ndarray, at: int, taps: Known, weights: np.ndarray, first: int) -> tuple:
+    """Wide sums of a 1 x `taps` convolution, for `_BLOCK` outputs from `first` on."""
+    zero, tap = single_wide(0), first * len(source) * len(taps)
+    lower = upper = zero, zero, zero, zero
+    for c in range(len(source)):
+        for j in range(len(taps)):
+            samples = load_wide(source, (c, at + j))
+            lower = _tap(lower, samples, weights, tap)
+            if _BLOCK == 8:
+                upper = _tap(upper, samples, weights, tap + 4)
+            tap += _BLOCK
+    return lower + upper
 
 
 @helper
-def _multiply(
-    source: np.ndarray, length: int, taps: int, weights: np.ndarray, out: np.ndarray
-) -> None:
-    """Fill `length` samples of each row of `out` by a 1 x `taps` convolution."""
-    zeros = single(0), single(0), single(0)
-    for at in range(0, length, _STRIP):
-        tap = 0
-        for first in range(0, len(out), _BLOCK):
-            lower = upper = zeros, zeros, zeros, zeros
-            for c in range(len(source)):
-                for j in range(taps):
-                    strip = _strip(source, c, at + j)
-                    lower = _tap(lower, strip, weights, tap)
-                    if _BLOCK == 8:
-                        upper = _tap(upper, strip, weights, tap + 4)
-                    tap += _BLOCK
-            for k in range(4):
-                for v in range(3):
-                    store(out, (first + k, at + v * LANES), lower[k][v])
-                    if _BLOCK == 8:
-                        store(out, (first + k + 4, at + v * LANES), upper[k][v])
-
-
-@helper
-def _scratch(count: int) -> np.ndarray:
-    return aligned_zeros(count * (_CHUNK + 16), np.float32).reshape(count, _CHUNK + 16)
+def _foresee(maps: np.ndarray, at: int, first: int, outputs: int) -> None:
+    """Prefetch one block's share of the maps, so that memory works while the sums are made."""
+    for c in range(first // _BLOCK, len(maps), outputs // _BLOCK):
+        prefetch(maps, (c, at))
+        prefetch(maps, (c, at + LANES))
 
 
 @kernel
-def _mix(
-    maps: np.ndarray,
-    rows: int,
-    columns: int,
-    weights: np.ndarray,
-    bias: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    source, sums = _scratch(len(maps)), _scratch(len(out))
-    for start in range(columns + 2, (rows + 1) * (columns + 2), _CHUNK):
-        for c in range(len(maps)):
-            for x in range(0, _CHUNK, LANES):
-                store(source, (c, x), load(maps, (c, start + x)))
-        _multiply(source, _CHUNK, 1, weights, sums)
-        for c in range(len(out)):
-            for x in range(0, _CHUNK, LANES):
-                store(out, (c, start + x), load(sums, (c, x)) + bias[c])
+def _mix(given: Maps, weights: np.ndarray, bias: np.ndarray, out: np.ndarray) -> None:
+    maps, rows, columns = given
+    for at in range(0, (rows + 1) * (columns + 2), WIDE):
+        for first in range(0, len(out), _BLOCK):
+            _foresee(maps, at + 2 * WIDE, first, len(out))
+            sums = _block(maps, at, _ONE, weights, first)
+            for k in range(_BLOCK):
+                put(out, (first + k, at), sums[k] + bias[first + k])
+                prefetch(out, (first + k, at + 2 * WIDE))
+                prefetch(out, (first + k, at + 2 * WIDE + LANES))
 
 
 @helper
@@ -238,30 +234,38 @@ def _gather_rows(sums: np.ndarray, c: int, x: int) -> tuple[Lanes, ...]:
 
 @kernel
 def _convolve(
-    maps: np.ndarray,
-    rows: int,
-    columns: int,
+    given: Maps,
     weights: np.ndarray,
     bias: np.ndarray,
     skip: np.ndarray,
+    scratch: tuple,
     out: np.ndarray,
 ) -> None:
-    stride = columns + 2
-    source = _scratch(6 * len(maps)).reshape(6, len(maps), -1)
-    sums = _scratch(6 * len(out)).reshape(6, len(out), -1)
+    (maps, rows, columns), (source, sums) = given, scratch
+    stride, last = columns + 2, (columns - 1) // _CHUNK * _CHUNK
     for top in range(0, rows, 4):
         # Right to left, since a last vector spills into the start of the next row.
-        for left in range((columns - 1) // _CHUNK * _CHUNK, -1, -_CHUNK):
+        for left in range(last, -1, -_CHUNK):
             length, corner = min(_CHUNK, columns - left), top * stride + left
             for c in range(len(maps)):
                 for x in range(0, length + 2, LANES):
-                    for t, value in enumerate(_spread_rows(maps, c, corner + x, stride)):
-                        store(source, (t, c, x), value)
+                    spread = _spread_rows(maps, c, corner + x, stride)
+                    for t in range(6):
+                        put(source, (t, c, x), spread[t])
             for t in range(6):
-                _multiply(source[t], length, 3, weights[t], sums[t])
+                plane, taps = source[t], weights[t]
+                for x in range(0, length, WIDE):
+                    for first in range(0, len(out), _BLOCK):
+                        if t < 4:  # this chunk's rows of output, and the new rows under it
+                            _foresee(out, corner + (t + 1) * stride + x, first, len(out))
+                            _foresee(maps, corner + (t + 6) * stride + x, first, len(out))
+                        block = _block(plane, x, _THREE, taps, first)
+                        for k in range(_BLOCK):
+                            put(sums, (t, first + k, x), block[k])
             for c in range(len(out)):
                 for x in range((length - 1) // LANES * LANES, -1, -LANES):
-                    for i, value in enumerate(_gather_rows(sums, c, x)):
+                    gathered = _gather_rows(sums, c, x)
+                    for i in range(4):
                         index = c, corner + (i + 1) * stride + 1 + x
-                        value = maximum(value + bias[c], 0.0)
-                        store(out, index, value + load(skip, index) if len(skip) else value)
+                        value = maximum(gathered[i] + bias[c], 0.0)
+                        put(out, index, value + load(skip, index) if len(skip) else value)

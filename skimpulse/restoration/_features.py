@@ -139,7 +139,8 @@ def second_view(x: Planes, chance: Planes, first: View, guess: Planes, noise: Pl
         chance,
         np.broadcast_to(told[..., None, None], told.shape + x.shape[-2:]),
     ]
-    near = _ring(blend) + [_ring(blend, 2)[k] for k in (1, 3, 4, 6)]
+    further = _ring(blend, 2)
+    near = _ring(blend) + [further[k] for k in (1, 3, 4, 6)]
     offers = [*(other - guess for other in near), first.offers[8]]
     if x.shape[-3] == 3:
         trust = 1 - chance

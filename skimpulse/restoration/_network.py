@@ -73,7 +73,7 @@ def sigmoid(logit: Planes) -> Planes:
 
 def _on_grid(*arrays: np.ndarray) -> list[np.ndarray]:
     extra = [(0, 0), *((0, -side % GRID) for side in arrays[0].shape[1:])]
-    return [np.pad(array, extra, mode="reflect") for array in arrays]
+    return [np.pad(array, extra, mode="reflect") if np.any(extra) else array for array in arrays]
 
 
 def glance(x: Planes, suspect: np.ndarray) -> Verdict:

@@ -19,7 +19,8 @@ from .._core.samples import to_dtype
 from .._core.survey import Needs, Survey
 from ._background import Background, dilate, is_crowded, median_5x5, quantum_of
 from ._nearest import REACH, nearest_medians
-from ._spots import MARGIN, NOISE_REACH, Criteria, find_spots
+from ._relief import MARGIN, NOISE_REACH, Criteria
+from ._spots import find_spots
 from ._transients import find_transients
 
 
@@ -143,27 +144,13 @@ class OutlierOperator(Operator):
             for out, result in zip(outs, (image, mask), strict=False):
                 out[c] = result[inner]
 
-    def find(self, ground: Background) -> np.ndarray:
-        """Return the outliers that one plane's shapes give away."""
-        found = np.zeros(ground.missing.shape, bool)
-        padded = np.pad(ground.values, MARGIN, mode="reflect")
-        find_spots(
-            padded,
-            ground.median,
-            ground.scatter,
-            ground.missing.astype(np.uint8),
-            self.criteria,
-            found,
-        )
-        return found
-
     def _clean(self, frame: Frame, channel: int, image: np.ndarray) -> np.ndarray:
         ground = Background.of(frame, channel)
         if self.others:
             others = [Background.of(other, channel) for other in frame.others]
             found, usual = find_transients(ground, others, self.criteria)
         else:
-            found, usual = self.find(ground), None
+            found, usual = find_spots(ground, self.criteria), None
         found = dilate(found, self.grow) & ~ground.missing
         where = np.divmod(np.flatnonzero(found), found.shape[1])
         if usual is None:

@@ -12,9 +12,9 @@ from .._core.samples import to_dtype
 from ._background import Background
 from ._estimate import Noise, normalised
 from ._network import assess, sigmoid
-from ._outliers import OutlierOperator
+from ._relief import Criteria
 from ._sparsity import BLOCK, TRUST, sparse_estimate
-from ._spots import Criteria
+from ._spots import find_spots
 from ._stuck import box_sums
 from ._suspects import suspects
 
@@ -114,5 +114,5 @@ class Restorer(NetworkOperator):
 
 def _isolated(part: Frame, count: int, quantum: float) -> np.ndarray:
     """Where a second, cautious detector agrees that something is amiss."""
-    detector = OutlierOperator(Criteria(6.0, 0.0, True, True, 3, quantum))
-    return np.array([detector.find(Background.of(part, c)) for c in range(count)])
+    criteria = Criteria(6.0, 0.0, True, True, 3, quantum)
+    return np.array([find_spots(Background.of(part, c), criteria) for c in range(count)])

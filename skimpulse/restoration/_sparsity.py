@@ -10,7 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._core.jit import helper, kernel
-from .._core.simd import LANES, fma, load, single, store
+from .._core.memory import aligned_empty
+from .._core.simd import LANES, fma, load, put, single
 
 BLOCK = 16
 #: Four grids of blocks, spread evenly in both directions. Each round moves them all.
@@ -61,7 +62,7 @@ def _mixed(matrix: np.ndarray, planes: np.ndarray) -> np.ndarray:
 def shrink(plane: np.ndarray, corners: np.ndarray, threshold: float) -> None:
     """Replace a plane, but for a rim of `BLOCK`, by a weighted mean of its shrunken blocks."""
     sums = np.zeros((2, *plane.shape), np.float32)
-    _shrink(plane, corners, threshold**4, _BASES, _WINDOW, sums)
+    _shrink(plane, corners, threshold**4, _BASES, _WINDOW, aligned_empty((2, BLOCK, BLOCK)), sums)
     np.divide(sums[0], sums[1] + 1e-30, out=plane)
 
 
@@ -76,7 +77,7 @@ def _product(a: np.ndarray, b: np.ndarray, top: int, left: int, out: np.ndarray)
                 p, q = fma(row, a[i, k], p), fma(row, a[i + 1, k], q)
                 r, s = fma(row, a[i + 2, k], r), fma(row, a[i + 3, k], s)
             for k, total in enumerate((p, q, r, s)):
-                store(out, (i + k, x), total)
+                put(out, (i + k, x), total)
 
 
 @kernel
@@ -86,10 +87,11 @@ def _shrink(
     knee: float,
     bases: np.ndarray,
     window: np.ndarray,
+    room: np.ndarray,
     sums: np.ndarray,
 ) -> None:
     forward, backward = bases[0], bases[1]
-    half, block = np.empty((BLOCK, BLOCK), np.float32), np.empty((BLOCK, BLOCK), np.float32)
+    half, block = room[0], room[1]
     for grid in range(len(corners)):
         for top in range(corners[grid, 0], plane.shape[0] - BLOCK + 1, BLOCK):
             for left in range(corners[grid, 1], plane.shape[1] - BLOCK + 1, BLOCK):
@@ -101,16 +103,19 @@ def _shrink(
                         value = load(block, (i, x))
                         fourth = fma(value, value, 1e-12) * fma(value, value, 1e-12)
                         gain = fourth / (fourth + knee)
-                        store(block, (i, x), value * gain)
+                        put(block, (i, x), value * gain)
                         kept += gain
-                store(half, (0, 0), kept)
+                put(half, (0, 0), kept)
+                count = np.float32(0)
+                for x in range(LANES):
+                    count += half[0, x]
                 # The sparser a block is, the more it counts.
-                block[0, 0], weight = mean, 1 / (1 + half[0, :LANES].sum())
+                block[0, 0], weight = mean, 1 / (1 + count)
                 _product(backward, block, 0, 0, half)
                 _product(half, forward, 0, 0, block)
                 for i in range(BLOCK):
                     for x in range(0, BLOCK, LANES):
                         share, y = load(window, (i, x)) * weight, top + i
                         total = fma(load(block, (i, x)), share, load(sums, (0, y, left + x)))
-                        store(sums, (0, y, left + x), total)
-                        store(sums, (1, y, left + x), load(sums, (1, y, left + x)) + share)
+                        put(sums, (0, y, left + x), total)
+                        put(sums, (1, y, left + x), load(sums, (1, y, left + x)) + share)

@@ -9,7 +9,7 @@ import numpy as np
 from .._core.frames import Frame
 from .._core.jit import kernel
 from ._background import Background, dilate, median_5x5
-from ._spots import Criteria, bar_for, local_noise
+from ._relief import Criteria, bar_for, local_noise
 
 #: How far a spot's rim may reach beyond its clear outliers.
 _RIM = 4

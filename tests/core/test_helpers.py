@@ -23,7 +23,7 @@ def elementary(x, out):
         store(out, (1, i), functions.log2(value * 1000.0 + 2.0))
         store(out, (2, i), functions.power(value, 0.3))
         store(out, (3, i), functions.arctan2(value, 1.0 - value))
-        store(out, (4, i), functions.arcsin(value))
+        store(out, (4, i), functions.arc(value * 2.0) * 0.5)
 
 
 def test_elementary_functions():

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import skimpulse as si
+
 from ..catalogue import TRANSFORMERS
 
 #: Each file holds a batch, and pairs of a transformer fitted to it and its output.
@@ -25,3 +27,12 @@ def test_stored_transformers_still_work(path):
 def test_every_transformer_has_been_stored():
     stored = {type(t) for path in RELEASES for t, _ in pickle.loads(path.read_bytes())[1]}
     assert stored == set(TRANSFORMERS)
+
+
+@pytest.mark.parametrize("path", RELEASES, ids=lambda path: path.stem)
+def test_stored_functions_and_scorers_still_open(path):
+    # A search or a FunctionTransformer holds these, by the name of their module.
+    named, scorer = pickle.loads(path.with_suffix(".names").read_bytes())
+    for name, stored in named.items():
+        assert stored is getattr(si.metrics if name in si.metrics.__all__ else si, name)
+    assert scorer(si.MedianFilter(), np.full((1, 8, 8), 5), np.full((1, 8, 8), 3)) == -2

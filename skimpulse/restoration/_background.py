@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from .._core.borders import Border, native
 from .._core.frames import Frame
@@ -15,6 +14,7 @@ from .._core.survey import Survey
 from ..filters._in_place import InPlace
 from ..filters._sweep_5x5 import sweep_5x5
 from ._relief import MARGIN, NOISE_REACH
+from ._windows import box_means
 
 
 def median_5x5(plane: np.ndarray) -> np.ndarray:
@@ -50,16 +50,6 @@ class Background(NamedTuple):
         with np.errstate(over="ignore"):
             distance = np.maximum(values, median) - np.minimum(values, median)
         return cls(values, missing, median, median_5x5(distance))
-
-
-def dilate(mask: np.ndarray, rings: int) -> np.ndarray:
-    """Return a mask grown by `rings` pixels along its last two axes, diagonals included."""
-    for _ in range(2 * rings):
-        grown = mask.copy()
-        grown[..., 1:] |= mask[..., :-1]
-        grown[..., :-1] |= mask[..., 1:]
-        mask = grown.swapaxes(-1, -2)
-    return np.ascontiguousarray(mask)
 
 
 def quantum_of(survey: Survey, period: int = 1) -> float:
@@ -102,6 +92,6 @@ def is_crowded(survey: Survey, period: int, quantum: float) -> bool:
         ground = Background.of(patch.cut(slice(None, None, period), slice(None, None, period)), 0)
         bar = 8 * np.median(ground.scatter) + 6 * quantum
         high = np.abs(ground.values.astype(float) - ground.median) > bar
-        company = ndimage.uniform_filter(high.astype(np.float32), 3) > 2.5 / 9
+        company = box_means(high, (3, 3)) > 2.5 / 9
         shares.append(float(np.mean(high & ~company)))
     return bool(np.median(shares) > 0.005)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ._network import assess, sigmoid
-from ._stuck import box_sums
 from ._suspects import suspects
+from ._windows import box_sums
 
 #: As shares of the range: the least error of an impulse that is plain to see, and
 #: of one that neither texture nor Gaussian noise is likely to feign.

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._stuck import FAR, box_sums, lone_samples
+from ._stuck import FAR, lone_samples
+from ._windows import box_sums
 
 _BLOCK = 16
 

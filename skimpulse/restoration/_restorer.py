@@ -15,8 +15,8 @@ from ._network import assess, sigmoid
 from ._relief import Criteria
 from ._sparsity import BLOCK, TRUST, sparse_estimate
 from ._spots import find_spots
-from ._stuck import box_sums
 from ._suspects import suspects
+from ._windows import box_sums
 
 #: What lies further from a sample changes its repair by less than rounding.
 HALO = 32

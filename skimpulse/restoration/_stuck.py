@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
+
+from ._windows import box_means, box_sums
 
 #: Of the range: values this close count as one, and this far apart as unrelated.
 _NEAR, FAR = 6 / 255, 16 / 255
@@ -52,12 +53,6 @@ def _rate(stack: np.ndarray, value: float, among: np.ndarray) -> tuple[float, in
     return float((count - rival) / len(x)) if stands_out else 0.0, len(x)
 
 
-def box_sums(planes: np.ndarray, side: int) -> np.ndarray:
-    """Return the sum of the square round each sample of a stack of planes."""
-    means = ndimage.uniform_filter(planes.astype(np.float32), (1, side, side), mode="constant")
-    return means * side**2
-
-
 def lone_samples(mask: np.ndarray, among: np.ndarray, share: float = 0.3) -> np.ndarray:
     """Return about this share of `among`: those that have the fewest neighbours in the mask."""
     if min(mask.shape[1:]) > 16:  # a patch's rim has too few neighbours
@@ -76,10 +71,7 @@ def _candidates(patches: Sequence[np.ndarray]) -> list[float]:
     for patch in patches:
         known = ~np.isnan(patch)
         total += known.sum()
-        sums, counts = (
-            ndimage.uniform_filter(a, (0, 5, 5))
-            for a in (np.where(known, patch, 0), known.astype(np.float32))
-        )
+        sums, counts = (box_means(a, (1, 5, 5)) for a in (np.where(known, patch, 0), known))
         strays.append(patch[known & (np.abs(patch * counts - sums) > FAR * counts)])
     values, counts = np.unique(np.concatenate(strays), return_counts=True)
     found: list[float] = []

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
+from ._windows import box_means, throughout
+
 #: The longest window in which lines are sought.
 _LONGEST = 49
 
@@ -27,16 +29,16 @@ def suspects(x: np.ndarray, values: Sequence[float], rates: Sequence[float]) -> 
     lines = [(1, 1, length), (1, length, 1)] if length <= _LONGEST else []
     real = np.zeros_like(stuck) if lines else _whole_lines(x, stuck, values, rates)
     for shape in [(1, side, side), *lines]:
-        full, count = _throughout(stuck, shape), math.prod(shape)
+        full, count = throughout(stuck, shape), math.prod(shape)
         if shape in lines and full.any():  # a line, unlike a row of text, has picture beside it
-            full &= _share(stuck, np.maximum(shape, (1, 5, 5))) < (1 + density) / 2
+            full &= box_means(stuck, np.maximum(shape, (1, 5, 5))) < (1 + density) / 2
         for value, rate in zip(values, rates, strict=True) if full.any() else ():
             other = density - rate
             most = min(
                 other + 1.5 * math.sqrt(other * (1 - other) / count) + 0.5 / count,
                 1 - rate - 3.5 * math.sqrt(rate * (1 - rate) / count),
             )
-            agreed = full & (_share(x != value, shape) <= most)
+            agreed = full & (box_means(x != value, shape) <= most)
             real |= (x == value) & ndimage.maximum_filter(agreed, shape)
     return stuck & ~real
 
@@ -56,19 +58,3 @@ def _whole_lines(
             rivals = np.max([np.zeros(bare.shape), *odds[:k], *odds[k + 1 :]], axis=0)
             real |= (x == value) & bare & (odds[k] > rivals + 1)
     return real
-
-
-def _share(mask: np.ndarray, shape: Sequence[int] | np.ndarray) -> np.ndarray:
-    return ndimage.uniform_filter(mask.astype(np.float32), shape)
-
-
-def _throughout(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Where a centred window of this odd shape lies wholly in the mask."""
-    for axis, size in enumerate(shape):
-        run, covered = np.moveaxis(mask, axis, 0), 1
-        while covered < size:
-            step = min(covered, size - covered)
-            run, covered = run[step:] & run[:-step], covered + step
-        mask = np.zeros_like(mask)
-        np.moveaxis(mask, axis, 0)[size // 2 :][: len(run)] = run
-    return mask

@@ -8,8 +8,9 @@ import numpy as np
 
 from .._core.frames import Frame
 from .._core.jit import kernel
-from ._background import Background, dilate, median_5x5
+from ._background import Background, median_5x5
 from ._relief import Criteria, bar_for, local_noise
+from ._windows import dilate
 
 #: How far a spot's rim may reach beyond its clear outliers.
 _RIM = 4

@@ -27,6 +27,15 @@ def test_hybrid(method, dtype):
     )
 
 
+@pytest.mark.parametrize("method", ["min", "max", "mean_median"])
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+def test_hybrid_on_interleaved_channels_over_the_whole_range(method, dtype):
+    image = np.random.default_rng(0).integers(2**16, size=(7, 40, 3)).astype(dtype)
+    planes = [slide(lambda w: naive.hybrid(w, method), image[..., c], 1) for c in range(3)]
+    out = si.hybrid_filter(image, method=method, channel_axis=-1)
+    np.testing.assert_allclose(out, np.dstack(planes), rtol=0, atol=0.5)
+
+
 @given(arrays(np.uint8, (6, 7)))
 def test_hybrid_min_and_max_are_duals(image):
     darker = si.hybrid_filter(image, method="min")

@@ -33,6 +33,23 @@ def test_interleaved_median_equals_naive(side, columns):
     assert (si.median_filter(image, side, channel_axis=-1) == expected).all()
 
 
+@pytest.mark.parametrize("rows", range(1, 10))
+@pytest.mark.parametrize("side", [3, 5])
+def test_median_in_place_for_any_height_and_alignment(side, rows):
+    image = np.random.default_rng(rows).integers(2**16, size=(rows, 101), dtype=np.uint16)
+    out = np.empty(image.size + rows, image.dtype)[rows:].reshape(image.shape)
+    expected = slide(np.median, image, side // 2)
+    assert (si.median_filter(image, side, out=out) == expected).all()
+
+
+@pytest.mark.parametrize("side", [3, 5])
+@pytest.mark.parametrize("place", [(0, 0), (699, 1), (300, 1599), (655, 800)])
+def test_median_of_a_large_frame_falls_back_to_tiles_for_a_nan(side, place):
+    image = np.random.default_rng(0).random((700, 1600), np.float32)
+    image[place] = np.nan
+    assert_same(si.median_filter(image, side), si.median_filter(np.asfortranarray(image), side))
+
+
 @given(
     arrays(np.uint8, array_shapes(min_dims=2, max_dims=2, min_side=4, max_side=12)),
     arrays(bool, array_shapes(min_dims=2, max_dims=2, max_side=6)).filter(np.any),

@@ -55,12 +55,14 @@ class Operator:
     depth: Pair = (0, 0)
     #: Boxes start at multiples of this, for an operator that works in strides.
     grid: int = 1
-    #: The most threads to use unless the caller asks for more, which bounds the memory.
-    threads: int = 16
     #: Whether the frame wraps round.
     periodic: bool = False
     #: How many frames of the stack it wants in `Frame.others`.
     others: int = 0
+
+    def most_threads(self, dtype: np.dtype) -> int:
+        """Return the limit that bounds the memory, unless the caller asks for more."""
+        return 16
 
     def tile_shape(self, frame: Frame) -> Pair:
         """Return the largest box to take at once."""

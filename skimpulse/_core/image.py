@@ -115,7 +115,7 @@ class Image:
             ]
         else:
             model = plan.build(Survey(self.dtype))
-            threads = min(threads, model.threads) if workers is None else threads
+            threads = min(threads, model.most_threads(self.dtype)) if workers is None else threads
             results = self._run(plan, model, out, threads, marks)
         return results[0] if len(results) == 1 else tuple(results)
 

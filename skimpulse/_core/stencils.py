@@ -43,6 +43,10 @@ class Stencil(Operator):
         self.periodic = border.mode == "wrap"
         self.depth = _depth(reach)
 
+    def most_threads(self, dtype: np.dtype) -> int:
+        """Return as many as fit in 64 MB: a tile takes up to 6 in float32, or 12 in float64."""
+        return 40 // np.promote_types(native(dtype), np.float32).itemsize
+
     def tile_shape(self, frame: Frame) -> Pair:
         """Return a band of about `samples`, tall enough to be worth its margins."""
         channels, _, columns = frame.data.shape
@@ -117,6 +121,10 @@ class Chain(Operator):
         self.outputs, self.periodic = steps[0].outputs, steps[0].periodic
         rows, columns = (repeats * sum(step.depth[axis] for step in steps) for axis in (0, 1))
         self.depth = rows, columns
+
+    def most_threads(self, dtype: np.dtype) -> int:
+        """Return fewer than for one pass, to allow for the box that is handed on."""
+        return self.steps[0].most_threads(dtype) * 2 // 3
 
     def tile_shape(self, frame: Frame) -> Pair:
         """Return a box that is large beside the margins of all the passes."""

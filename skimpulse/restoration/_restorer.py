@@ -27,7 +27,11 @@ _RARE = 1e-4
 class NetworkOperator(Operator):
     """The tiling that suits the network."""
 
-    depth, grid, threads = (HALO, HALO), BLOCK, 3
+    depth, grid = (HALO, HALO), BLOCK
+
+    def most_threads(self, dtype: np.dtype) -> int:
+        """Return as many as fit in 512 MB."""
+        return 3
 
     def tile_shape(self, frame: Frame) -> Pair:
         """Return a box whose feature maps take some 100 MB."""

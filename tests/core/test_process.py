@@ -68,3 +68,16 @@ def test_imports_run_downward():
                 crossings.add((parts[0], node.module.split(".")[0]))
     assert ("estimators", "filters") in crossings
     assert [(a, b) for a, b in crossings if LAYERS[a] <= LAYERS[b]] == []
+
+
+def test_default_threads_bound_the_memory_on_many_cores():
+    code = """
+import tracemalloc, numpy as np, skimpulse as si
+image = np.random.default_rng(0).random((1400, 2048, 3))
+out = np.empty_like(image)
+si.hybrid_directional_filter(image[:8], channel_axis=-1)
+tracemalloc.start()
+si.hybrid_directional_filter(image, channel_axis=-1, out=out)
+print(tracemalloc.get_traced_memory()[1] / 2**20)
+"""
+    assert float(python(code, NUMBA_NUM_THREADS="64")) < 64

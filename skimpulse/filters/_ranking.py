@@ -90,9 +90,13 @@ def select(
 
 
 def ranking_stencil(
-    compute: functools.partial, window: np.ndarray, border: Border, outputs: tuple = (IMAGE,)
+    compute: functools.partial,
+    window: np.ndarray,
+    border: Border,
+    outputs: tuple = (IMAGE,),
+    angles: bool = True,
 ) -> Stencil:
     """Return a stencil whose rows are short enough for the ring to stay in cache."""
-    return Stencil(
-        compute, reach_of(window), border, outputs, columns=2048 if window.size <= 9 else 256
-    )
+    # Without angles a tile is so quick that threads would queue for the GIL.
+    samples, columns = 2**18 if angles else 2**19, 2048 if window.size <= 9 else 256
+    return Stencil(compute, reach_of(window), border, outputs, samples, columns)

@@ -126,7 +126,7 @@ def similarity_filter(
         scale = 1 / survey.levels(span).unit
         measure = measures.measure_of(source.channels, curve, norm, scale, rate, per_channel)
         compute = functools.partial(_most_similar, window, measure, weights)
-        stencil = ranking_stencil(compute, window, border, outputs(return_mask))
+        stencil = ranking_stencil(compute, window, border, outputs(return_mask), angles=False)
         return stencil if repeats == 1 else Chain([stencil], repeats)
 
     return source.apply(Plan(build, Needs.for_range(source.dtype, span)), out, workers)

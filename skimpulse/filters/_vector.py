@@ -242,4 +242,4 @@ def _stencil(
     magnitude, angular = (sum_weights(window, values) for values in both)
     p = check_number("p", p, 0, 1)
     compute = functools.partial(select, window, magnitude, angular, p, check_norm(norm))
-    return ranking_stencil(compute, window, check_border(mode, cval, source.dtype))
+    return ranking_stencil(compute, window, check_border(mode, cval, source.dtype), angles=p > 0)

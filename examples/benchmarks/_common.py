@@ -33,15 +33,22 @@ def timed(call: Callable) -> tuple[object, float]:
     return call(), time.perf_counter() - start
 
 
-def best_times(*calls: Callable, budget: float = 1.0) -> list[float]:
-    """Return each call's least time, after a warm-up. They take turns, to share any slow spell."""
-    best, spent = [np.inf] * len(calls), [0.0] * len(calls)
-    for turn in range(40):
-        for k, call in enumerate(calls):
-            if turn < 3 or spent[k] < budget:
-                seconds = timed(call)[1]
-                best[k], spent[k] = min(best[k], seconds), spent[k] + seconds * (turn > 0)
-    return best
+def round_times(*calls: Callable, rounds: int = 7, seconds: float = 1.5) -> np.ndarray:
+    """Return each call's time in each round, after a warm-up: at least so many, and so long.
+
+    The calls take turns, so the times of one round share any slow spell of the machine.
+    """
+    for call in calls:
+        call()
+    times = []
+    while len(times) < rounds or np.sum(times) < seconds:
+        times.append([timed(call)[1] for call in calls])
+    return np.transpose(times)
+
+
+def ratio(times: np.ndarray, others: np.ndarray) -> float:
+    """Return the median, over the rounds, of one call's time in units of another's."""
+    return float(np.median(times / others))
 
 
 def peak_megabytes(call: Callable) -> float:

@@ -4,6 +4,7 @@ Run it on an otherwise idle machine.
 """
 
 import argparse
+import itertools
 import os
 import subprocess
 import sys
@@ -16,7 +17,7 @@ from typing import NamedTuple
 import astroscrappy
 import cv2
 import numpy as np
-from _common import best_times, peak_megabytes, read, table
+from _common import peak_megabytes, ratio, read, round_times, table
 from scipy import ndimage
 from skimage import data, restoration
 from skimage.filters import rank
@@ -164,34 +165,24 @@ def cases(photo: np.ndarray, frame: np.ndarray) -> list[Case]:
 
 def peers(rows: list[Case]) -> None:
     """Print each case against its peer, on one thread and on the default threads."""
-    lines, slow = [], {}
+    lines = []
+    for peer, group in itertools.groupby(rows, lambda case: case.peer):
+        rivals = list(group)
 
-    def race(case: Case, workers: int | None) -> list[float]:
-        ours, key = partial(case.function, case.image, workers=workers), (case.peer, workers)
-        if key in slow:
-            return [*best_times(ours, budget=0.5), slow[key]]
-        times = best_times(ours, case.peer, budget=0.5)
-        if times[1] > 0.3:  # slow peers are timed once for all their rows
-            slow[key] = times[1]
-        return times
+        def race(workers: int | None, peer: Callable = peer, rivals: list = rivals) -> np.ndarray:
+            return round_times(
+                peer, *(partial(c.function, c.image, workers=workers) for c in rivals)
+            )
 
-    for case in rows:
         cv2.setNumThreads(1)
         with threadpool_limits(1):
-            ours, peer = race(case, 1)
+            alone, *ours = race(1)
         cv2.setNumThreads(-1)
-        threaded, threaded_peer = race(case, None)
-        verdict = f"{case.target:g}" + " missed" * (peer / ours < case.target)
-        lines.append(
-            [
-                case.name,
-                f"{1e3 * ours:.1f}",
-                case.peer_name,
-                peer / ours,
-                verdict,
-                threaded_peer / threaded,
-            ]
-        )
+        together, *threaded = race(None)
+        for case, one, many in zip(rivals, ours, threaded, strict=True):
+            speed, ms = ratio(alone, one), f"{1e3 * np.median(one):.1f}"
+            verdict = f"{case.target:g}" + " missed" * (speed < case.target)
+            lines.append([case.name, ms, case.peer_name, speed, verdict, ratio(together, many)])
     table(
         "Speed as a multiple of the peer's",
         ["filter", "ms", "peer", "one thread", "target", "default threads"],
@@ -204,13 +195,18 @@ def scaling(rows: list[Case]) -> None:
     lines = []
     for name, (_, function, image, *_) in {case.name: case for case in rows}.items():
         tenfold = tiled(image, 2 * len(image), 5 * image.shape[1])
-        one, two, copy, large, large_copy = best_times(
-            partial(function, image, workers=1), partial(function, image, workers=2), image.copy,
-            partial(function, tenfold, workers=1), tenfold.copy, budget=0.3,
-        )  # fmt: skip
-        memory = peak_megabytes(partial(function, tenfold))
-        growth = f"{large / one:.1f} ({large_copy / copy:.0f})"
-        lines.append([name, f"{one / copy:.1f}", one / two, growth, f"{memory:.0f}"])
+        one, two = round_times(*(partial(function, image, workers=n) for n in (1, 2)), seconds=1)
+        small, large = round_times(
+            *(partial(function, pixels, workers=1) for pixels in (image, tenfold)),
+            rounds=3,
+            seconds=1,
+        )
+        (copy,), (large_copy,) = (round_times(a.copy, seconds=0.1) for a in (image, tenfold))
+        growth = f"{ratio(large, small):.1f} ({np.median(large_copy) / np.median(copy):.0f})"
+        memory = f"{peak_megabytes(partial(function, tenfold)):.0f}"
+        lines.append(
+            [name, f"{np.median(one) / np.median(copy):.1f}", ratio(one, two), growth, memory]
+        )
     table("Scaling", ["filter", "copies", "2 workers", "10x pixels (copy)", "peak MB"], lines)
 
 
@@ -221,10 +217,10 @@ def fits(photo: np.ndarray) -> None:
     lines = []
     for cls, target in (si.SimilarityFilter, 20), (si.WeightedVectorFilter, 30):
         model = cls(channel_axis=-1, workers=1)
-        *fitting, transform = best_times(
+        *fitting, transform = round_times(
             partial(model.fit, X), partial(model.fit, X, y), partial(model.transform, X)
         )
-        lines.append([cls.__name__, *(seconds / transform for seconds in fitting), target])
+        lines.append([cls.__name__, *(ratio(times, transform) for times in fitting), target])
     table("Time of fit over that of transform", ["class", "without y", "with y", "at most"], lines)
 
 

@@ -7,7 +7,8 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from _files import Picture, read, write
+from _files import check_output, read, write
+from _picture import Picture
 from matplotlib.figure import Figure
 from skimage import data, metrics
 
@@ -57,9 +58,13 @@ def run(args: argparse.Namespace) -> None:
             si.add_impulse_noise(clean, 0.3, kind="random", channel_axis=-1, rng=0), -1
         )
     noisy, axis = picture.samples, picture.channel_axis
-    if clean is not None and clean.shape != noisy.shape:
-        raise ValueError(f"the clean image has shape {clean.shape}, the noisy one {noisy.shape}")
+    if clean is not None and (clean.shape, clean.dtype.name) != (noisy.shape, noisy.dtype.name):
+        raise ValueError(
+            f"the clean image must be {noisy.dtype.name} of shape {noisy.shape} like the noisy "
+            f"one, got {clean.dtype.name} of shape {clean.shape}"
+        )
     output = args.output or Path("denoised" + picture.suffix)
+    check_output(picture, output)
     figure = output.with_name(f"{output.stem}_comparison.png")
     for path in output, figure:
         if path.exists() and any(
@@ -74,8 +79,8 @@ def run(args: argparse.Namespace) -> None:
         if model.kind_ == "none":
             print("For hot pixels and cosmic rays in a detector frame, try --method outliers.")
         model = METHODS[method](channel_axis=axis)  # unfitted, it judges each frame on its own
-    (result,) = model.transform([noisy])
-    write(picture._replace(samples=result), output)
+    result, *others = model.transform([noisy, *picture.others])
+    write(picture._replace(samples=result, others=tuple(others)), output)
 
     panels = {
         "Input": noisy,

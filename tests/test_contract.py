@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import skimpulse as si
 
@@ -259,3 +260,15 @@ def test_bad_arguments_are_named(f):
 def test_colour_without_channel_axis_is_refused(f):
     with pytest.raises(ValueError, match="channel_axis=-1"):
         f(IMAGE)
+
+
+@pytest.mark.parametrize("given", ["photo.png", None])
+def test_a_name_is_no_image(given):
+    with pytest.raises(TypeError, match="read a file"):
+        si.median_filter(given)
+
+
+def test_a_palette_image_draws_a_warning():
+    with pytest.warns(UserWarning, match="indices") as caught:
+        si.median_filter(Image.new("P", (8, 8)))
+    assert caught[0].filename == __file__

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -29,6 +30,13 @@ def as_numbers(name: str, value: Any) -> np.ndarray:
         array = value if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from error
+    if array.ndim == 0 and array.dtype.kind in "OSU":
+        raise TypeError(
+            f"{name} must be an array of numbers, got {value!r:.80}: read a file into one first"
+        )
+    if hasattr(value, "getpalette") and value.mode in ("P", "PA"):
+        message = f"{name} has a palette, so its samples are indices: pass {name}.convert('RGB')"
+        warnings.warn(message, UserWarning, stacklevel=4)
     _check_dtype(name, array.dtype)
     return array
 

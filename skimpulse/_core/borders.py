@@ -157,9 +157,13 @@ def _gather(
 def scatter(planes: np.ndarray, out: np.ndarray) -> None:
     """Copy a planar result into a view of the output."""
     pixels = out.transpose(1, 2, 0)
-    if len(out) == 3 and out.dtype == planes.dtype and is_plain(pixels):
+    if len(out) == 3 and out.dtype == planes.dtype and is_plain(pixels[0]):
+        # For a box narrower than its frame, even a second copy beats NumPy's strided one.
+        whole = pixels if is_plain(pixels) else np.empty(pixels.shape, out.dtype)
         bits = f"u{out.itemsize}"
-        _interleave(planes.reshape(3, -1).view(bits), pixels.reshape(-1).view(bits))
+        _interleave(planes.reshape(3, -1).view(bits), whole.reshape(-1).view(bits))
+        if whole is not pixels:
+            pixels[...] = whole
     else:
         for plane, target in zip(planes, out, strict=True):
             np.copyto(target, plane, casting="unsafe")

@@ -121,3 +121,9 @@ def test_selection_makes_no_new_colour(image):
     colours = set(map(tuple, image.reshape(-1, 3)))
     for f in si.vector_median_filter, si.directional_distance_filter, si.similarity_filter:
         assert set(map(tuple, f(image, channel_axis=-1).reshape(-1, 3))) <= colours
+
+
+def test_a_frame_wider_than_a_tile():
+    image = np.random.default_rng(0).integers(256, size=(5, 4200, 3), dtype=np.uint8)
+    planar = si.vector_median_filter(image.transpose(2, 0, 1).copy(), channel_axis=0)
+    assert (si.vector_median_filter(image, channel_axis=-1) == planar.transpose(1, 2, 0)).all()

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -190,12 +191,25 @@ def peers(rows: list[Case]) -> None:
     )
 
 
+def sines(image: np.ndarray, workers: int | None = None) -> None:
+    """Do arithmetic that needs no GIL, to show what the machine's cores give together."""
+
+    def work(part: np.ndarray) -> None:
+        for _ in range(24):
+            np.sin(part, out=part)
+
+    with ThreadPoolExecutor(workers) as pool:
+        list(pool.map(work, np.array_split(image, 16)))
+
+
 def scaling(rows: list[Case]) -> None:
     """Print the distance from a copy, the gain from a second thread, the growth and the memory."""
-    lines = []
-    for name, (_, function, image, *_) in {case.name: case for case in rows}.items():
+    lines, control = [], {"(np.sin, as a control)": (sines, np.ones((2048, 2048), np.float32))}
+    for name, (function, image) in (
+        control | {c.name: (c.function, c.image) for c in rows}
+    ).items():
         tenfold = tiled(image, 2 * len(image), 5 * image.shape[1])
-        one, two = round_times(*(partial(function, image, workers=n) for n in (1, 2)), seconds=1)
+        one, two = round_times(*(partial(function, image, workers=n) for n in (1, 2)), seconds=3)
         small, large = round_times(
             *(partial(function, pixels, workers=1) for pixels in (image, tenfold)),
             rounds=3,

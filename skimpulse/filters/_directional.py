@@ -27,15 +27,7 @@ from .._core.simd import (
     where,
 )
 from .._core.stencils import reach_of
-from ._pairs import (
-    Pairs,
-    Terms,
-    advance,
-    angle_terms,
-    pairs_of,
-    sum_weights,
-    window_sums,
-)
+from ._pairs import Pairs, Terms, advance, angle_terms, pairs_of, sum_weights, window_sums
 from ._ranking import MAX_SIDE, TIE, ranking_stencil
 from ._stretching import stretch_bearing
 from ._vector import require_directions

@@ -14,16 +14,7 @@ import numpy as np
 from .._core.jit import Known, either, helper, known, routine
 from .._core.memory import aligned_empty
 from .._core.samples import as_float
-from .._core.simd import (
-    WIDE,
-    Lanes,
-    fma,
-    load_wide,
-    maximum,
-    minimum,
-    put,
-    single_wide,
-)
+from .._core.simd import WIDE, Lanes, fma, load_wide, maximum, minimum, put, single_wide
 from .._core.stencils import positions_of, reach_of
 from ._measures import ANGLE, Measure, directions, measure, measure_of, safe_scale
 

@@ -11,16 +11,7 @@ from .._core.frames import IMAGE
 from .._core.functions import exp2, log2
 from .._core.jit import Known, helper, kernel
 from .._core.samples import take
-from .._core.simd import (
-    WIDE,
-    absolute,
-    fma,
-    load_wide,
-    put,
-    single_wide,
-    store,
-    where,
-)
+from .._core.simd import WIDE, absolute, fma, load_wide, put, single_wide, store, where
 from .._core.stencils import Stencil, reach_of
 from ._pairs import Pairs, Terms, advance, angle_terms, distance_terms, pairs_of, window_sums
 

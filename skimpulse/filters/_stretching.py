@@ -24,11 +24,7 @@ from .._core.simd import (
     where,
 )
 from .._core.stencils import reach_of
-from ._pairs import (
-    angle_terms,
-    distance_terms,
-    pairs_of,
-)
+from ._pairs import angle_terms, distance_terms, pairs_of
 from ._ranking import TIE, choose
 
 

@@ -14,15 +14,7 @@ import numpy as np
 
 from .._core.jit import helper, kernel
 from .._core.simd import get, maximum, minimum
-from ._relief import (
-    LINES,
-    Criteria,
-    bar_for,
-    flanks,
-    height_of,
-    local_noise,
-    pair_height,
-)
+from ._relief import LINES, Criteria, bar_for, flanks, height_of, local_noise, pair_height
 
 #: `sure` is false for what could only be the end of a faint track. `bar` is the least
 #: height of an outlier here, and `faint` that of its rim.

@@ -13,15 +13,7 @@ import numpy as np
 from .._core.jit import helper, kernel, routine
 from .._core.simd import get, maximum, minimum
 from ._background import Background
-from ._relief import (
-    LINES,
-    MARGIN,
-    NOISE_REACH,
-    Criteria,
-    clamped,
-    flanks,
-    height_of,
-)
+from ._relief import LINES, MARGIN, NOISE_REACH, Criteria, clamped, flanks, height_of
 from ._seeds import SEED, find_seeds
 
 

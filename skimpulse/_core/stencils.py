@@ -92,9 +92,8 @@ def finite_tile(frame: Frame, box: Box, reach: Pair, border: Border) -> tuple[np
     if frame.masked is not None:
         holes |= gather(frame.masked, box, depth, Border(border.mode))[..., :used] > 0
     fill_holes(wide, holes, max(margin, 1), False)
-    tile[..., : used - 2 * margin] = wide[
-        :, margin : margin + tile.shape[1], margin : used - margin
-    ]
+    filled = wide[:, margin : margin + tile.shape[1], margin : used - margin]
+    tile[..., : filled.shape[2]] = filled
     return tile, False
 
 

@@ -19,7 +19,7 @@ def read(path: Path) -> Picture:
         images = [units[k].data for k in _science(units)]
     if not images:
         raise ValueError("it holds no image")
-    return Picture(images[0], None, ".fits", path, others=tuple(images[1:]))
+    return Picture(images[0], None, ".fits", (path, images), others=tuple(images[1:]))
 
 
 def write(picture: Picture, path: Path) -> None:
@@ -31,15 +31,17 @@ def write(picture: Picture, path: Path) -> None:
             path, planes.astype(np.uint8) if planes.dtype == bool else planes, overwrite=True
         )
         return
-    before = read(picture.source)
-    pairs = zip((before.samples, *before.others), (picture.samples, *picture.others), strict=True)
+    source, before = picture.source
+    pairs = zip(before, (picture.samples, *picture.others), strict=True)
     # Working on the stored numbers leaves every other sample, and the scaling, as it was.
-    with fits.open(picture.source, memmap=False, do_not_scale_image_data=True) as units:
+    with fits.open(source, memmap=False, do_not_scale_image_data=True) as units:
         summed = any("CHECKSUM" in unit.header or "DATASUM" in unit.header for unit in units)
         for k, (old, new) in zip(_science(units), pairs, strict=True):
-            header, stored, changed = units[k].header, units[k].data, (new != old) & ~np.isnan(new)
-            values = (new[changed].astype(float) - header.get("BZERO", 0)) / header.get("BSCALE", 1)
-            stored[changed] = values if stored.dtype.kind == "f" else np.rint(values)
+            header = units[k].header
             if isinstance(units[k], fits.CompImageHDU):  # compressing again could lose precision
                 units[k] = fits.ImageHDU(new, header)
+                continue
+            stored, changed = units[k].data, (new != old) & ~np.isnan(new)
+            values = (new[changed].astype(float) - header.get("BZERO", 0)) / header.get("BSCALE", 1)
+            stored[changed] = values if stored.dtype.kind == "f" else np.rint(values)
         units.writeto(path, output_verify="silentfix", overwrite=True, checksum=summed)

@@ -52,7 +52,7 @@ def ratio(times: np.ndarray, others: np.ndarray) -> float:
 
 
 def peak_megabytes(call: Callable) -> float:
-    """Return the most memory that a call holds besides its result; numba's arrays count too."""
+    """Return the most memory that a call holds besides its result."""
     tracemalloc.start()
     with ThreadPoolExecutor(1) as pool:  # a new thread has no buffers from earlier calls
         result = pool.submit(call).result()

@@ -164,22 +164,22 @@ def cases(photo: np.ndarray, frame: np.ndarray) -> list[Case]:
     ]
 
 
+def race(rivals: list[Case], workers: int | None) -> np.ndarray:
+    """Return the times of a peer, and then of the cases that share it."""
+    ours = (partial(case.function, case.image, workers=workers) for case in rivals)
+    return round_times(rivals[0].peer, *ours)
+
+
 def peers(rows: list[Case]) -> None:
     """Print each case against its peer, on one thread and on the default threads."""
     lines = []
-    for peer, group in itertools.groupby(rows, lambda case: case.peer):
+    for _, group in itertools.groupby(rows, lambda case: case.peer):
         rivals = list(group)
-
-        def race(workers: int | None, peer: Callable = peer, rivals: list = rivals) -> np.ndarray:
-            return round_times(
-                peer, *(partial(c.function, c.image, workers=workers) for c in rivals)
-            )
-
         cv2.setNumThreads(1)
         with threadpool_limits(1):
-            alone, *ours = race(1)
+            alone, *ours = race(rivals, 1)
         cv2.setNumThreads(-1)
-        together, *threaded = race(None)
+        together, *threaded = race(rivals, None)
         for case, one, many in zip(rivals, ours, threaded, strict=True):
             speed, ms = ratio(alone, one), f"{1e3 * np.median(one):.1f}"
             verdict = f"{case.target:g}" + " missed" * (speed < case.target)

@@ -152,9 +152,11 @@ def _filter(
     mask: np.ndarray | None = None,
 ) -> None:
     work, choice = as_float(tile), np.empty((2, *out.shape), np.uint8)
-    planes = np.zeros((10 if printed else 2, *tile.shape[1:]), np.float32)
-    room = planes, aligned_zeros((9, LANES), work.dtype), aligned_zeros((3, 9, LANES))
-    _choose(work, 1 / unit, gradient, angle, threshold, room, choice)
+    planes = np.zeros((2, *tile.shape[1:]), np.float32)
+    memberships = np.zeros((8 if printed else 0, *tile.shape[1:]), np.float32)
+    values, weights = aligned_zeros((9, LANES), work.dtype), aligned_zeros((9, LANES))
+    room = *planes, memberships, values, weights, aligned_zeros((2, 9, LANES))
+    _choose(work, 1 / unit, gradient, angle, threshold, printed, room, choice)
     take(tile, choice[0], _RING + 3, out)
     if mask is not None:
         mask[...] = choice[1]
@@ -207,16 +209,14 @@ def _choose(
     gradient: _Sets,
     angle: _Sets,
     threshold: float,
+    printed: bool,
     room: tuple[np.ndarray, ...],
     out: np.ndarray,
 ) -> None:
-    """Fill ``out[0]`` with indices into `_RING`, and ``out[1]`` with the detections.
-
-    With eight more planes in `room`, for the memberships, the weighting is as printed.
-    """
-    (planes, values, sums), (_, channels, rows, columns) = room, out.shape
+    """Fill ``out[0]`` with indices into `_RING`, and ``out[1]`` with the detections."""
+    _, channels, rows, columns = out.shape
     # (255, 255, a) and (255, 255, b) differ by the difference of their elevations.
-    elevation, factor, weights, printed = planes[0], planes[1], sums[2], len(planes) > 2
+    elevation, factor, memberships, values, weights, sums = room
     for c in range(channels):
         plane = tile[c]
         for y in range(rows + 6):
@@ -234,7 +234,7 @@ def _choose(
                     )
                     least = minimum(least, penalty)
                     if printed:
-                        put(planes, (k + 2, y, x), exp2(0.0 - penalty))
+                        put(memberships, (k, y, x), exp2(0.0 - penalty))
                 put(factor, (y, x), exp2(0.0 - least))
         for y in range(3, rows + 3):
             for x in range(3, columns + 3, LANES):
@@ -243,7 +243,7 @@ def _choose(
                 if anywhere(hit):
                     for k in range(9):
                         at = y + _RING[k, 0], x + _RING[k, 1]
-                        noisy = load(planes, (k % 8 + 2, y, x)) if printed else load(factor, at)
+                        noisy = load(memberships, (k % 8, y, x)) if printed else load(factor, at)
                         weight = 1.0 - noisy if k < 8 else 3.0 * sqrt(1.0 - noise)
                         put(values, (k, 0), load(plane, at))
                         put(weights, (k, 0), weight + _LEAST_WEIGHT)

@@ -22,10 +22,12 @@ TIE = 4e-6
 LEAST_ANGLE = 1e-6
 
 
-def choose(pairs: Pairs, shape: tuple[int, ...], terms: list[Terms], p: float = 0.0) -> np.ndarray:
-    """Return each window's pixel with the least sum, or ``distances**(1 - p) * angles**p``."""
+def choose(
+    pairs: Pairs, shape: tuple[int, ...], terms: Terms, angles: Terms | None = None, p: float = 0.0
+) -> np.ndarray:
+    """Return the pixel of each window with the least ``terms**(1 - p) * angles**p``."""
     choice = np.empty((1, *shape[1:]), np.uint8)
-    _choose(pairs, terms[0], terms[1] if len(terms) > 1 else None, p, choice[0])
+    _choose(pairs, terms, angles, p, choice[0])
     return choice
 
 
@@ -72,12 +74,14 @@ def select(
     out: np.ndarray,
 ) -> None:
     """Write each window's lowest-ranked pixel."""
-    pairs, p = pairs_of(window, out.shape[2]), p if len(tile) > 1 else 0.0
-    terms = [distance_terms(pairs, tile, weights, norm)] if p < 1 else []
-    terms += (
-        [angle_terms(pairs, terms[0].tile if terms else tile, angular_weights)] if p > 0 else []
-    )
-    take(tile, choose(pairs, out.shape, terms, p), pairs.positions, out)
+    pairs, angles = pairs_of(window, out.shape[2]), None
+    if p == 1 and len(tile) > 1:
+        terms = angle_terms(pairs, tile, angular_weights)
+    else:
+        terms = distance_terms(pairs, tile, weights, norm)
+        if p > 0 and len(tile) > 1:
+            angles = angle_terms(pairs, terms.tile, angular_weights)
+    take(tile, choose(pairs, out.shape, terms, angles, p), pairs.positions, out)
 
 
 def ranking_stencil(

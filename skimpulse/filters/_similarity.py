@@ -141,7 +141,7 @@ def _most_similar(
     mask: np.ndarray | None = None,
 ) -> None:
     pairs = pairs_of(window, out.shape[2])
-    choice = choose(pairs, out.shape, [terms_of(pairs, tile, measure, weights)])
+    choice = choose(pairs, out.shape, terms_of(pairs, tile, measure, weights))
     take(tile, choice, pairs.positions, out)
     if mask is not None:
         mask[...] = choice > 0

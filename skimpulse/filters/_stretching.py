@@ -38,7 +38,7 @@ def stretch_bearing(
     picks = aligned_empty((2, *out.shape[:2], tile.shape[2]), tile.dtype)
     picks[..., out.shape[2] :] = 0
     for pick, terms in zip(picks, (distances, angle_terms(pairs, work, weights)), strict=True):
-        take(tile, choose(pairs, out.shape, [terms]), pairs.positions, pick)
+        take(tile, choose(pairs, out.shape, terms), pairs.positions, pick)
     values, unit = np.empty(out.shape, work.dtype), aligned_zeros((len(work), WIDE), work.dtype)
     offsets = pairs.positions @ (tile.shape[2], 1)
     samples = _Samples(work.reshape(len(work), -1), offsets, scale, known(len(work), 3), pairs.nine)

@@ -38,7 +38,7 @@ def median(middle: Row, near: Row, far: Row) -> Lanes:
 @helper
 def darken(middle: Row, near: Row, far: Row) -> Lanes:
     """Return the least of the centre and the medians of the diagonals."""
-    # minimum(median(a, centre, b), centre) is minimum(maximum(a, b), centre).
+    # min(median(a, centre, b), centre) is min(max(a, b), centre).
     return minimum(minimum(maximum(near[0], far[2]), maximum(near[2], far[0])), middle[1])
 
 

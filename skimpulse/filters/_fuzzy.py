@@ -153,10 +153,10 @@ def _filter(
 ) -> None:
     work, choice = as_float(tile), np.empty((2, *out.shape), np.uint8)
     planes = np.zeros((2, *tile.shape[1:]), np.float32)
-    memberships = np.zeros((8 if printed else 0, *tile.shape[1:]), np.float32)
+    memberships = np.zeros((8, *tile.shape[1:]), np.float32) if printed else None
     values, weights = aligned_zeros((9, LANES), work.dtype), aligned_zeros((9, LANES))
-    room = *planes, memberships, values, weights, aligned_zeros((2, 9, LANES))
-    _choose(work, 1 / unit, gradient, angle, threshold, printed, room, choice)
+    room = *planes, values, weights, aligned_zeros((2, 9, LANES))
+    _choose(work, 1 / unit, gradient, angle, threshold, memberships, room, choice)
     take(tile, choice[0], _RING + 3, out)
     if mask is not None:
         mask[...] = choice[1]
@@ -209,14 +209,18 @@ def _choose(
     gradient: _Sets,
     angle: _Sets,
     threshold: float,
-    printed: bool,
+    memberships: np.ndarray | None,
     room: tuple[np.ndarray, ...],
     out: np.ndarray,
 ) -> None:
-    """Fill ``out[0]`` with indices into `_RING`, and ``out[1]`` with the detections."""
+    """Fill ``out[0]`` with indices into `_RING`, and ``out[1]`` with the detections.
+
+    Given room for the `memberships`, the weighting is as printed. None compiles
+    without them, which keeps a branch out of the innermost loop.
+    """
     _, channels, rows, columns = out.shape
     # (255, 255, a) and (255, 255, b) differ by the difference of their elevations.
-    elevation, factor, memberships, values, weights, sums = room
+    elevation, factor, values, weights, sums = room
     for c in range(channels):
         plane = tile[c]
         for y in range(rows + 6):
@@ -233,7 +237,7 @@ def _choose(
                         _penalty(elevation, y, x, k, angle, 1.0),
                     )
                     least = minimum(least, penalty)
-                    if printed:
+                    if memberships is not None:
                         put(memberships, (k, y, x), exp2(0.0 - penalty))
                 put(factor, (y, x), exp2(0.0 - least))
         for y in range(3, rows + 3):
@@ -243,7 +247,10 @@ def _choose(
                 if anywhere(hit):
                     for k in range(9):
                         at = y + _RING[k, 0], x + _RING[k, 1]
-                        noisy = load(memberships, (k % 8, y, x)) if printed else load(factor, at)
+                        if memberships is not None:
+                            noisy = load(memberships, (k % 8, y, x))
+                        else:
+                            noisy = load(factor, at)
                         weight = 1.0 - noisy if k < 8 else 3.0 * sqrt(1.0 - noise)
                         put(values, (k, 0), load(plane, at))
                         put(weights, (k, 0), weight + _LEAST_WEIGHT)

@@ -5,7 +5,7 @@ import torch
 from torch import nn
 from torch.nn.functional import relu
 
-from skimpulse.restoration import _features as features
+from skimpulse.restoration._pictures import features
 
 FINE, MIDDLE, COARSE = 32, 48, 64
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scenes import SIZE, log_uniform
 
-from skimpulse.restoration._features import BLANK, CERTAIN
+from skimpulse.restoration._pictures.features import BLANK, CERTAIN
 
 PATCH = 56
 

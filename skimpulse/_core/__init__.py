@@ -1,1 +1,1 @@
-"""The input contract, tiling, threads and compilation that all filters share."""
+"""The input contract, tiles, threads and dask."""

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from .._simd.jit import kernel
+from .._simd.lanes import LANES, SPARE, load, minimum, prefetch, put, width
+from .._simd.memory import aligned_empty
 from .checks import check_choice, check_number
 from .frames import Box, Pair
-from .jit import kernel
-from .memory import aligned_empty
-from .simd import LANES, SPARE, load, minimum, prefetch, put, width
 
 _MODES = {
     "mirror": "mirror",

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from .jit import kernel
-from .sorting import insert_sorted
+from .._simd.jit import kernel
+from .._simd.sorting import insert_sorted
 
 
 def fill_holes(planes: np.ndarray, holes: np.ndarray, rounds: int, average: bool) -> None:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from .._simd.jit import Known, kernel, known
+from .._simd.lanes import load, minimum, put, slack, where, width
+from .._simd.memory import aligned_empty
 from .borders import limits
 from .frames import Pair
-from .jit import Known, kernel, known
-from .memory import aligned_empty
-from .simd import load, minimum, put, slack, where, width
 
 
 def as_float(tile: np.ndarray) -> np.ndarray:

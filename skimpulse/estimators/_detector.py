@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._core.checks import check_binary, check_flag, check_number
 from .._core.progress import tracking
-from ..restoration._defects import find_defects
+from ..restoration._detectors.defects import find_defects
 from ..restoration._outliers import remove_outliers
 from ..restoration._repair import repair_pixels
 from ._base import Images, ThreadedTransformer, wraps

@@ -15,7 +15,7 @@ from .._core.frames import Frame
 from .._core.progress import tracking
 from .._core.stencils import reach_of
 from .._core.survey import Needs, survey
-from ..filters._adaptation import Rule, adapt
+from ..filters._engines.adaptation import Rule, adapt
 from ..filters._median import median_filter
 from ..filters._vector import check_weights, vector_median_filter, weighted_vector_filter
 from ._base import Images, WindowTransformer, wraps

@@ -13,11 +13,13 @@ from .._core.borders import check_border
 from .._core.checks import check_choice, check_data_range, check_number
 from .._core.docs import document
 from .._core.engine import Plan
-from .._core.functions import LN2, exp2
 from .._core.image import Axes, Image, outputs
-from .._core.jit import helper, kernel
 from .._core.samples import as_float, commit
-from .._core.simd import (
+from .._core.stencils import Stencil
+from .._core.survey import Needs, Survey
+from .._simd.elementary import LN2, exp2
+from .._simd.jit import helper, kernel
+from .._simd.lanes import (
     LANES,
     Lanes,
     absolute,
@@ -30,10 +32,8 @@ from .._core.simd import (
     store,
     where,
 )
-from .._core.sorting import median_3x3
-from .._core.stencils import Stencil
-from .._core.survey import Needs, Survey
-from ._quadrants import NUDGE, median_rows, reference_median
+from .._simd.sorting import median_3x3
+from ._engines.quadrants import NUDGE, median_rows, reference_median
 
 Thresholds = str | tuple[float, float]
 _PRESETS = {"salt_pepper": (30.0, 15.0), "uniform": (25.0, 5.0)}

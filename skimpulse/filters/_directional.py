@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from .._core.borders import check_border
 from .._core.checks import check_flag, check_footprint, check_number
 from .._core.docs import document
-from .._core.functions import LN2, exp2, log2
 from .._core.image import Axes, Image
-from .._core.jit import kernel
 from .._core.samples import as_float, commit
-from .._core.simd import (
+from .._core.stencils import reach_of
+from .._simd.elementary import LN2, exp2, log2
+from .._simd.jit import kernel
+from .._simd.lanes import (
     WIDE,
     fma,
     like,
@@ -26,10 +27,9 @@ from .._core.simd import (
     store,
     where,
 )
-from .._core.stencils import reach_of
-from ._pairs import Pairs, Terms, advance, angle_terms, pairs_of, sum_weights, window_sums
-from ._ranking import MAX_SIDE, TIE, ranking_stencil
-from ._stretching import stretch_bearing
+from ._engines.pairs import Pairs, Terms, advance, angle_terms, pairs_of, sum_weights, window_sums
+from ._engines.ranking import MAX_SIDE, TIE, ranking_stencil
+from ._engines.stretching import stretch_bearing
 from ._vector import require_directions
 
 

@@ -13,12 +13,13 @@ from .._core.borders import check_border
 from .._core.checks import check_choice, check_data_range, check_number
 from .._core.docs import document
 from .._core.engine import Plan
-from .._core.functions import LN2, arctan2, exp2
 from .._core.image import Axes, Image, outputs
-from .._core.jit import helper, kernel
-from .._core.memory import aligned_zeros
 from .._core.samples import as_float, take
-from .._core.simd import (
+from .._core.stencils import Stencil
+from .._core.survey import Needs, Survey
+from .._simd.elementary import LN2, arctan2, exp2
+from .._simd.jit import helper, kernel
+from .._simd.lanes import (
     LANES,
     Lanes,
     absolute,
@@ -34,8 +35,7 @@ from .._core.simd import (
     store,
     where,
 )
-from .._core.stencils import Stencil
-from .._core.survey import Needs, Survey
+from .._simd.memory import aligned_zeros
 
 #: The eight directions clockwise, then the centre.
 _RING = np.array([(-1, 0), (-1, 1), (0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (0, 0)])

@@ -11,9 +11,9 @@ from .._core.docs import document
 from .._core.image import Axes, Image
 from .._core.samples import commit
 from .._core.stencils import Chain, Stencil
-from ._in_place import InPlace, sweep_tile
+from ._engines.in_place import InPlace, sweep_tile
+from ._engines.sweep_3x3 import brighten, darken, mean_median, median, sweep_3x3
 from ._mean import window_mean
-from ._sweep_3x3 import brighten, darken, mean_median, median, sweep_3x3
 
 #: The passes of each method.
 _METHODS = {

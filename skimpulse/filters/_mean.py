@@ -11,10 +11,10 @@ from .._core.borders import check_border
 from .._core.checks import check_footprint
 from .._core.docs import document
 from .._core.image import Axes, Image
-from .._core.jit import kernel
 from .._core.samples import as_float, commit
-from .._core.simd import LANES, fma, like, load, store
 from .._core.stencils import Stencil, positions_of, reach_of
+from .._simd.jit import kernel
+from .._simd.lanes import LANES, fma, like, load, store
 from ._median import MAX_SIDE
 
 

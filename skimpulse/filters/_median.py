@@ -11,14 +11,14 @@ from .._core.borders import Border, check_border
 from .._core.checks import check_footprint
 from .._core.docs import document
 from .._core.image import Axes, Image
-from .._core.jit import kernel
-from .._core.memory import aligned_zeros
-from .._core.simd import load, put, slack, store, width
-from .._core.sorting import sort2
 from .._core.stencils import Stencil, positions_of, reach_of
-from ._in_place import InPlace
-from ._sweep_3x3 import median, sweep_3x3
-from ._sweep_5x5 import sweep_5x5
+from .._simd.jit import kernel
+from .._simd.lanes import load, put, slack, store, width
+from .._simd.memory import aligned_zeros
+from .._simd.sorting import sort2
+from ._engines.in_place import InPlace
+from ._engines.sweep_3x3 import median, sweep_3x3
+from ._engines.sweep_5x5 import sweep_5x5
 
 MAX_SIDE = 255
 

@@ -24,9 +24,9 @@ from .._core.image import Axes, Image, outputs
 from .._core.samples import take
 from .._core.stencils import Chain, reach_of
 from .._core.survey import Needs, Survey
-from . import _measures as measures
-from ._pairs import pairs_of, terms_of
-from ._ranking import MAX_SIDE, choose, ranking_stencil
+from ._engines import measures
+from ._engines.pairs import pairs_of, terms_of
+from ._engines.ranking import MAX_SIDE, choose, ranking_stencil
 
 #: Each kernel's curve, and its beta from Table 3.2 of the paper.
 KERNELS = {

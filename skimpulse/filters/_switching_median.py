@@ -15,10 +15,11 @@ from .._core.docs import document
 from .._core.engine import Plan
 from .._core.frames import Operator
 from .._core.image import Axes, Image, outputs
-from .._core.jit import Known, helper, kernel, known
-from .._core.memory import aligned_zeros
 from .._core.samples import as_float, commit
-from .._core.simd import (
+from .._core.stencils import Chain, Stencil
+from .._core.survey import Needs, Survey
+from .._simd.jit import Known, helper, kernel, known
+from .._simd.lanes import (
     LANES,
     Lanes,
     absolute,
@@ -31,12 +32,11 @@ from .._core.simd import (
     store,
     where,
 )
-from .._core.sorting import insert_sorted, median9, median25, sort3, sort5
-from .._core.stencils import Chain, Stencil
-from .._core.survey import Needs, Survey
+from .._simd.memory import aligned_zeros
+from .._simd.sorting import insert_sorted, median9, median25, sort3, sort5
 from ._bilateral import smooth, spatial_exponents
-from ._quadrants import NUDGE, median_rows, reference_median
-from ._true_extremes import MAX_SIDE, noise_suspects, square_side
+from ._engines.quadrants import NUDGE, median_rows, reference_median
+from ._engines.true_extremes import MAX_SIDE, noise_suspects, square_side
 
 _THREE, _FIVE = known(3, 3), known(5, 5)
 

@@ -12,9 +12,9 @@ from .._core.checks import check_footprint, check_number
 from .._core.docs import document
 from .._core.image import Axes, Image, as_numbers
 from .._core.stencils import Stencil
-from ._measures import check_norm
-from ._pairs import sum_weights
-from ._ranking import MAX_SIDE, ranking_stencil, select
+from ._engines.measures import check_norm
+from ._engines.pairs import sum_weights
+from ._engines.ranking import MAX_SIDE, ranking_stencil, select
 
 
 @document

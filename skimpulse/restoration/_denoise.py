@@ -13,9 +13,9 @@ from .._core.engine import Plan
 from .._core.frames import MASK
 from .._core.image import Axes, Image, outputs
 from .._core.survey import Survey
-from ._background import quantum_of
+from ._detectors.background import quantum_of
 from ._estimate import KINDS, NEEDS, Noise, noise_of
-from ._restorer import Restorer
+from ._pictures.restorer import Restorer
 
 #: Gaussian noise is removed unasked from this sigma and this amount of impulses.
 #: Below the first it is a photograph's own grain; below the second the image is

@@ -14,9 +14,9 @@ from .._core.docs import document
 from .._core.frames import Frame
 from .._core.image import Axes, Image
 from .._core.survey import Levels, Needs, Survey, survey
-from . import _evidence as evidence
-from ._pages import find_page
-from ._stuck import stuck_rates
+from ._pictures import evidence
+from ._pictures.pages import find_page
+from ._pictures.stuck import stuck_rates
 
 KINDS = ("none", "salt_pepper", "salt", "pepper", "random", "mixed")
 _ENDS = {"salt": [1.0], "pepper": [0.0], "salt_pepper": [0.0, 1.0], "mixed": [0.0, 1.0]}

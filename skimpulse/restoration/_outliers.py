@@ -17,12 +17,12 @@ from .._core.frames import IMAGE, Box, Frame, Operator, Pair
 from .._core.image import Axes, Image, outputs
 from .._core.samples import to_dtype
 from .._core.survey import Needs, Survey
-from ._background import Background, is_crowded, median_5x5, quantum_of
-from ._nearest import REACH, nearest_medians
-from ._relief import MARGIN, NOISE_REACH, Criteria
-from ._spots import find_spots
-from ._transients import find_transients
-from ._windows import dilate
+from ._detectors.background import Background, is_crowded, median_5x5, quantum_of
+from ._detectors.nearest import REACH, nearest_medians
+from ._detectors.relief import MARGIN, NOISE_REACH, Criteria
+from ._detectors.spots import find_spots
+from ._detectors.transients import find_transients
+from ._detectors.windows import dilate
 
 
 @document

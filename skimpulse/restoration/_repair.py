@@ -17,9 +17,9 @@ from .._core.holes import fill_holes
 from .._core.image import Axes, Image
 from .._core.samples import to_dtype
 from .._core.survey import Needs, Survey
-from ._network import assess
-from ._restorer import HALO, NetworkOperator
-from ._sparsity import TRUST, sparse_estimate
+from ._pictures.network import assess
+from ._pictures.restorer import HALO, NetworkOperator
+from ._pictures.sparsity import TRUST, sparse_estimate
 
 
 @document

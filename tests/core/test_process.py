@@ -11,7 +11,18 @@ import pytest
 import skimpulse as si
 
 ROOT = Path(si.__file__).parent
-LAYERS = {"_core": 0, "metrics": 1, "noise": 1, "filters": 1, "restoration": 2, "estimators": 3}
+LAYERS = {
+    "_simd": 0,
+    "_core": 1,
+    "_network": 2,
+    "metrics": 2,
+    "noise": 2,
+    "filters": 2,
+    "restoration": 3,
+    "estimators": 4,
+    "_command": 5,
+    "__main__": 6,
+}
 
 
 def python(code, **env):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis.extra.numpy import arrays
 
 import skimpulse as si
-from skimpulse.filters._true_extremes import noise_suspects
+from skimpulse.filters._engines.true_extremes import noise_suspects
 
 from .. import images
 from ..naive import grey as naive

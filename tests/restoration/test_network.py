@@ -3,10 +3,10 @@ from importlib import resources
 import numpy as np
 import pytest
 
-from skimpulse.restoration import _features as features
-from skimpulse.restoration._convolution import Layer, Workspace
-from skimpulse.restoration._network import run_stage
-from skimpulse.restoration._sparsity import shrink
+from skimpulse._network.layers import Layer, Workspace
+from skimpulse.restoration._pictures import features
+from skimpulse.restoration._pictures.network import run_stage
+from skimpulse.restoration._pictures.sparsity import shrink
 
 from .. import images
 from ..naive import network as naive
@@ -28,7 +28,7 @@ def test_layer_equals_naive(side, shape):
 def test_stage_equals_naive(name, channels):
     x = np.float32(images.noisy(images.colour(12, 20)).transpose(2, 0, 1)[:channels] / 255)
     view = features.first_view(x, np.isin(x, [0, 1]))
-    with np.load(resources.files("skimpulse.restoration") / f"{name}.npz") as arrays:
+    with np.load(resources.files("skimpulse.restoration._pictures") / f"{name}.npz") as arrays:
         head, hidden = naive.stage(dict(arrays), "first", view.inputs)
     verdict, maps = run_stage("first", view, Workspace())
     logit, step, _, *weights = head.reshape(-1, *x.shape)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import skimpulse as si
-from skimpulse.restoration._nearest import nearest_medians
+from skimpulse.restoration._detectors.nearest import nearest_medians
 
 from .. import images
 from ..catalogue import assert_same

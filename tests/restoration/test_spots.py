@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from skimpulse.restoration._background import Background
-from skimpulse.restoration._relief import Criteria
-from skimpulse.restoration._spots import find_spots
-from skimpulse.restoration._transients import _vote
+from skimpulse.restoration._detectors.background import Background
+from skimpulse.restoration._detectors.relief import Criteria
+from skimpulse.restoration._detectors.spots import find_spots
+from skimpulse.restoration._detectors.transients import _vote
 
 from .. import images
 from ..naive import detector as naive

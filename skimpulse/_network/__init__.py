@@ -1,0 +1,1 @@
+"""Convolutional layers and the U-Net that runs every set of weights."""

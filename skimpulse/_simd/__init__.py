@@ -1,0 +1,1 @@
+"""The numba toolkit: decorators, vector lanes, sorting networks and elementary functions."""

@@ -1,0 +1,195 @@
+"""How far apart, or how alike, two pixels are."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.checks import check_choice
+from ..._core.samples import as_float
+from ..._simd.elementary import LN2, arc, arctan2, exp2, log2, power
+from ..._simd.jit import Case, Known, case, helper, kernel, known, switch
+from ..._simd.lanes import (
+    WIDE,
+    Lanes,
+    absolute,
+    fma,
+    load_wide,
+    maximum,
+    minimum,
+    put,
+    single,
+    single_wide,
+    sqrt,
+    where,
+)
+from ..._simd.memory import aligned_empty
+
+#: What is made of a distance: itself, the angle of a chord, or a similarity.
+DISTANCE, ANGLE, EXPONENTIAL, RECIPROCAL, POWER, ARCTAN, LOGISTIC, ROOT, LINEAR = range(9)
+
+
+class Measure(NamedTuple):
+    """``curve(scale * distance)``, of whole pixels or summed over the channels."""
+
+    curve: Case
+    route: Case
+    #: Of length 1 for whole pixels, or 0 to take each channel alone.
+    whole: Known
+    norm: float
+    scale: float
+    beta: float
+
+
+def measure_of(
+    channels: int,
+    curve: int = DISTANCE,
+    norm: float = 2.0,
+    scale: float = 1.0,
+    beta: float = 0.0,
+    per_channel: bool = False,
+) -> Measure:
+    """Return a measure with the fastest route to its distances."""
+    if per_channel or channels == 1:
+        route = _one_channel
+    elif channels != 3 or norm != 2:
+        route = _any_norm
+    elif curve == ROOT:
+        route, beta = _squared, beta / 2  # its power takes the square root too
+    else:
+        route = _unscaled if scale == 1 else _euclidean
+    whole = known(channels if per_channel else 1, 1)
+    return Measure(case(curve), case(_ROUTES.index(route)), whole, norm, scale, beta)
+
+
+def check_norm(norm: float) -> float:
+    """Return one of the four norms."""
+    return float(check_choice("norm", norm, (1, 2, 3, math.inf)))
+
+
+def safe_scale(tile: np.ndarray) -> float:
+    """Return a factor that keeps the cubes of differences within float32."""
+    if tile.dtype.kind != "f":
+        return 1.0 if tile.itemsize < 8 else 2.0**-24
+    sizes = np.abs(tile[:, ::4, :: max(tile.shape[2] // 64, 1)])
+    sizes = sizes[sizes > 0]
+    typical = float(np.partition(sizes, sizes.size // 2)[sizes.size // 2]) if sizes.size else 1.0
+    return (
+        1.0
+        if 1e-5 < typical < 1e9
+        else 2.0 ** min(-math.frexp(typical)[1], 120 if tile.itemsize == 4 else 1000)
+    )
+
+
+# The routes to a distance. `at` is a tile, and the (row, column) of two pixels in it.
+
+#: Caps a sum of powers, since an overflow would make all of a window's sums equal.
+_HUGE = 1e34
+
+
+@helper
+def _gap(at: tuple, channel: int, scale: float) -> Lanes:
+    tile, a, b = at
+    return single(
+        (load_wide(tile, (channel, a[0], a[1])) - load_wide(tile, (channel, b[0], b[1]))) * scale
+    )
+
+
+@helper
+def _square(at: tuple, scale: float) -> Lanes:
+    red, green, blue = _gap(at, 0, scale), _gap(at, 1, scale), _gap(at, 2, scale)
+    return minimum(fma(blue, blue, fma(green, green, red * red)), _HUGE)
+
+
+@helper
+def _one_channel(at: tuple, channel: int, how: Measure) -> Lanes:
+    return minimum(absolute(_gap(at, channel, how.scale)), _HUGE)
+
+
+@helper
+def _squared(at: tuple, channel: int, how: Measure) -> Lanes:
+    return _square(at, how.scale)
+
+
+@helper
+def _euclidean(at: tuple, channel: int, how: Measure) -> Lanes:
+    return sqrt(_square(at, how.scale))
+
+
+@helper
+def _unscaled(at: tuple, channel: int, how: Measure) -> Lanes:
+    return sqrt(_square(at, 1.0))
+
+
+@helper
+def _any_norm(at: tuple, channel: int, how: Measure) -> Lanes:
+    total = single_wide(0)
+    for c in range(len(at[0])):
+        size = absolute(_gap(at, c, how.scale))
+        if how.norm == 2:
+            total = fma(size, size, total)
+        elif how.norm == 1:
+            total += size
+        elif how.norm == 3:
+            total = fma(size * size, size, total)
+        else:
+            total = maximum(total, size)
+    total = minimum(total, _HUGE)
+    if how.norm == 2:
+        return sqrt(total)
+    return power(total, 1 / 3) if how.norm == 3 else total
+
+
+_ROUTES = _one_channel, _squared, _euclidean, _unscaled, _any_norm
+_distance = switch(*_ROUTES)
+_CURVES = {
+    DISTANCE: lambda x, beta: x,
+    # The chord between unit vectors stays exact where arccos loses small angles.
+    ANGLE: lambda x, beta: where(x > 5e-7, arc(x), 0.0),
+    EXPONENTIAL: lambda x, beta: exp2(x * (-beta / LN2)),
+    RECIPROCAL: lambda x, beta: 1.0 / fma(x, beta, 1.0),
+    POWER: lambda x, beta: exp2(log2(x + 1.0) * -beta),
+    ARCTAN: lambda x, beta: arctan2(single_wide(1), x * beta) * (2 / math.pi),
+    LOGISTIC: lambda x, beta: 2.0 / (1.0 + exp2(x * (beta / LN2))),
+    ROOT: lambda x, beta: 1.0 / (1.0 + power(x, beta)),
+    LINEAR: lambda x, beta: maximum(fma(x, -beta, 1.0), 0.0),
+}
+_curve = switch(*(helper(_CURVES[k]) for k in sorted(_CURVES)))
+
+
+@helper
+def measure(tile: np.ndarray, a: tuple, b: tuple, how: Measure) -> Lanes:
+    """Compare the pixels rightwards of `a` with those rightwards of `b`."""
+    total = single_wide(-0.0)  # unlike 0.0, the compiler may drop this from a sum
+    for channel in range(len(how.whole) or len(tile)):
+        total += _curve(how.curve, _distance(how.route, (tile, a, b), channel, how), how.beta)
+    return total
+
+
+def directions(tile: np.ndarray) -> np.ndarray:
+    """Return a tile's pixels as float32 unit vectors; black points along grey."""
+    units = aligned_empty(tile.shape)
+    units[..., -WIDE:] = 0
+    _normalise(as_float(tile), known(len(tile), 3), units)
+    return units
+
+
+@kernel
+def _normalise(tile: np.ndarray, rgb: Known, units: np.ndarray) -> None:
+    channels = len(rgb) or len(tile)
+    for y in range(tile.shape[1]):
+        for x in range(0, tile.shape[2] - WIDE, WIDE):
+            peak = absolute(load_wide(tile, (0, y, x)))
+            for c in range(1, channels):
+                peak = maximum(peak, absolute(load_wide(tile, (c, y, x))))
+            # Dividing by the peak first gives parallel vectors the very same bits.
+            total = single_wide(0)
+            for c in range(channels):
+                part = single(where(peak > 0.0, load_wide(tile, (c, y, x)) / peak, 1.0))
+                total = fma(part, part, total)
+                put(units, (c, y, x), part)
+            inverse = 1.0 / sqrt(total)
+            for c in range(channels):
+                put(units, (c, y, x), load_wide(units, (c, y, x)) * inverse)

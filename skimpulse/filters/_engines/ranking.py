@@ -1,0 +1,97 @@
+"""Selecting the pixel of each window that has the least sum over its pairs."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from ..._core.borders import Border
+from ..._core.frames import IMAGE
+from ..._core.samples import take
+from ..._core.stencils import Stencil, reach_of
+from ..._simd.elementary import exp2, log2
+from ..._simd.jit import Known, helper, kernel
+from ..._simd.lanes import WIDE, absolute, fma, load_wide, put, single_wide, store, where
+from .pairs import Pairs, Terms, advance, angle_terms, distance_terms, pairs_of, window_sums
+
+MAX_SIDE = 15
+#: Scores closer than this, relatively, are tied: rounding must not decide.
+TIE = 4e-6
+#: Added to each sum of angles, so that distance decides where all angles vanish.
+LEAST_ANGLE = 1e-6
+
+
+def choose(
+    pairs: Pairs, shape: tuple[int, ...], terms: Terms, angles: Terms | None = None, p: float = 0.0
+) -> np.ndarray:
+    """Return the pixel of each window with the least ``terms**(1 - p) * angles**p``."""
+    choice = np.empty((1, *shape[1:]), np.uint8)
+    _choose(pairs, terms, angles, p, choice[0])
+    return choice
+
+
+@kernel
+def _choose(pairs: Pairs, terms: Terms, angles: Terms | None, p: float, choice: np.ndarray) -> None:
+    nine, sums, columns = pairs.nine, terms.sums, choice.shape[1]
+    for y in range(len(choice)):
+        slots = pairs.slots[y % len(pairs.slots)]
+        advance(pairs, terms, y, columns)
+        if angles is not None:
+            advance(pairs, angles, y, columns)
+        for x in range(0, columns, WIDE):
+            window_sums(nine, (terms.ring, slots, terms.weights, x), sums)
+            if angles is not None:
+                window_sums(nine, (angles.ring, slots, angles.weights, x), angles.sums)
+                _multiply(nine, sums, angles.sums, p)
+            bar, chosen = single_wide(np.inf), single_wide(0)
+            for i in range(len(nine) or len(sums)):
+                score = load_wide(sums, (i, 0))
+                better = score < bar
+                bar = where(better, fma(absolute(score), -TIE, score), bar)
+                chosen = where(better, single_wide(i), chosen)
+            store(choice, (y, x), chosen)
+
+
+@helper
+def _multiply(nine: Known, sums: np.ndarray, turns: np.ndarray, p: float) -> None:
+    if p == 0.5:  # the square has the same order
+        for i in range(len(nine) or len(sums)):
+            put(sums, (i, 0), load_wide(sums, (i, 0)) * (load_wide(turns, (i, 0)) + LEAST_ANGLE))
+    else:
+        for i in range(len(sums)):
+            turn = log2(load_wide(turns, (i, 0)) + LEAST_ANGLE) * p
+            put(sums, (i, 0), exp2(fma(log2(load_wide(sums, (i, 0))), 1 - p, turn)))
+
+
+def select(
+    window: np.ndarray,
+    weights: np.ndarray,
+    angular_weights: np.ndarray,
+    p: float,
+    norm: float,
+    tile: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Write each window's lowest-ranked pixel."""
+    pairs, angles = pairs_of(window, out.shape[2]), None
+    if p == 1 and len(tile) > 1:
+        terms = angle_terms(pairs, tile, angular_weights)
+    else:
+        terms = distance_terms(pairs, tile, weights, norm)
+        if p > 0 and len(tile) > 1:
+            angles = angle_terms(pairs, terms.tile, angular_weights)
+    take(tile, choose(pairs, out.shape, terms, angles, p), pairs.positions, out)
+
+
+def ranking_stencil(
+    compute: functools.partial,
+    window: np.ndarray,
+    border: Border,
+    outputs: tuple = (IMAGE,),
+    angles: bool = True,
+) -> Stencil:
+    """Return a stencil whose rows are short enough for the ring to stay in cache."""
+    # Without angles a tile is so quick that threads would queue for the GIL.
+    samples, columns = 2**18 if angles else 2**19, 2048 if window.size <= 9 else 256
+    return Stencil(compute, reach_of(window), border, outputs, samples, columns)

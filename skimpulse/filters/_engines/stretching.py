@@ -1,0 +1,107 @@
+"""The kernel of the hybrid directional filters."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.samples import commit, take
+from ..._core.stencils import reach_of
+from ..._simd.jit import Known, helper, kernel, known
+from ..._simd.lanes import (
+    WIDE,
+    Lanes,
+    absolute,
+    fma,
+    like,
+    load_wide,
+    maximum,
+    put,
+    sqrt,
+    store,
+    where,
+)
+from ..._simd.memory import aligned_empty, aligned_zeros
+from .pairs import angle_terms, distance_terms, pairs_of
+from .ranking import TIE, choose
+
+
+def stretch_bearing(
+    window: np.ndarray, weights: np.ndarray, adaptive: bool, tile: np.ndarray, out: np.ndarray
+) -> None:
+    """Write the BVDF's pixels, stretched to the length of the VMF's."""
+    pairs = pairs_of(window, out.shape[2])
+    distances = distance_terms(pairs, tile, weights)
+    work, scale = distances.tile, distances.measure.scale
+    picks = aligned_empty((2, *out.shape[:2], tile.shape[2]), tile.dtype)
+    picks[..., out.shape[2] :] = 0
+    for pick, terms in zip(picks, (distances, angle_terms(pairs, work, weights)), strict=True):
+        take(tile, choose(pairs, out.shape, terms), pairs.positions, pick)
+    values, unit = np.empty(out.shape, work.dtype), aligned_zeros((len(work), WIDE), work.dtype)
+    offsets = pairs.positions @ (tile.shape[2], 1)
+    samples = _Samples(work.reshape(len(work), -1), offsets, scale, known(len(work), 3), pairs.nine)
+    _stretch(samples, picks, unit, adaptive or None, values)
+    commit(values, tile, reach_of(window), out)
+
+
+class _Samples(NamedTuple):
+    """A tile with flat planes, and the offset of each pixel of the window in them."""
+
+    flat: np.ndarray
+    offsets: np.ndarray
+    scale: float
+    rgb: Known
+    nine: Known
+
+
+@helper
+def _better_length(samples: _Samples, at: int, unit: np.ndarray, length: Lanes) -> Lanes:
+    """Of `length` and the mean's, the one that puts `unit` nearer the window's pixels."""
+    flat, offsets, scale, rgb, nine = samples
+    channels, count = len(rgb) or len(flat), len(nine) or len(offsets)
+    own_sum = rival_sum = square = zero = like(length, 0)
+    for c in range(channels):
+        mean = zero
+        for k in range(count):
+            mean = fma(load_wide(flat, (c, at + offsets[k])), scale / count, mean)
+        square = fma(mean, mean, square)
+    rival = sqrt(square)
+    for k in range(count):
+        own_square = rival_square = zero
+        for c in range(channels):
+            sample, part = load_wide(flat, (c, at + offsets[k])) * -scale, load_wide(unit, (c, 0))
+            own, other = fma(part, length, sample), fma(part, rival, sample)
+            own_square, rival_square = fma(own, own, own_square), fma(other, other, rival_square)
+        own_sum, rival_sum = own_sum + sqrt(own_square), rival_sum + sqrt(rival_square)
+    return where(rival_sum < own_sum * (1 - TIE), rival, length)
+
+
+@kernel
+def _stretch(
+    samples: _Samples, picks: np.ndarray, unit: np.ndarray, adaptive: bool | None, out: np.ndarray
+) -> None:
+    """`picks` holds the VMF's and the BVDF's pixels. None compiles without the adaptive part."""
+    channels, scale = len(samples.rgb) or len(out), samples.scale
+    for y in range(out.shape[1]):
+        for x in range(0, out.shape[2], WIDE):
+            apart = length = size = zero = like(load_wide(unit, (0, 0)), 0)
+            for c in range(channels):
+                median = like(zero, load_wide(picks, (0, c, y, x))) * scale
+                bearing = like(zero, load_wide(picks, (1, c, y, x))) * scale
+                apart = maximum(apart, absolute(median - bearing))
+                length, size = fma(median, median, length), fma(bearing, bearing, size)
+            length, inverse = sqrt(length), scale / sqrt(size)
+            for c in range(channels):
+                part = like(zero, load_wide(picks, (1, c, y, x))) * inverse
+                put(unit, (c, 0), where(size > 0.0, part, 1 / math.sqrt(channels)))
+            if adaptive is not None:
+                length = _better_length(samples, y * picks.shape[3] + x, unit, length)
+            for c in range(channels):
+                stretched = load_wide(unit, (c, 0)) * length * (1 / scale)
+                store(
+                    out,
+                    (c, y, x),
+                    where(apart > 0.0, stretched, like(zero, load_wide(picks, (0, c, y, x)))),
+                )

@@ -1,0 +1,1 @@
+"""Finding outliers and fixed defects in detector frames."""

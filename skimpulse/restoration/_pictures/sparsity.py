@@ -1,0 +1,121 @@
+"""A second opinion on the repaired samples: the values that make local spectra sparse.
+
+Shrinking the cosine transforms of overlapping blocks alternates with putting the
+good samples back. That follows regular texture better than the network does, and
+errs in other places, so the mean of the two beats both.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._simd.jit import helper, kernel
+from ..._simd.lanes import LANES, fma, load, put, single
+from ..._simd.memory import aligned_empty
+
+BLOCK = 16
+#: Four grids of blocks, spread evenly in both directions. Each round moves them all.
+_CORNERS = np.array([(0, 0), (4, 8), (8, 4), (12, 12)])
+_DRIFT, _MOMENTUM = np.array([3, 5]), 0.7
+#: The weight that its opinion deserves beside the network's.
+TRUST = 0.5
+
+
+def cosine_basis(size: int) -> np.ndarray:
+    """Return the orthonormal DCT-II matrix."""
+    basis = np.cos(np.outer(np.arange(size), np.arange(size) + 0.5) * np.pi / size)
+    return (basis / np.linalg.norm(basis, axis=1, keepdims=True)).astype(np.float32)
+
+
+_BASES = np.array([cosine_basis(BLOCK), cosine_basis(BLOCK).T])
+_WINDOW = np.outer(*[np.sin((np.arange(BLOCK, dtype=np.float32) + 0.5) * np.pi / BLOCK)] * 2)
+
+
+def sparse_estimate(
+    blend: np.ndarray, chance: np.ndarray, amount: float, sigma: float
+) -> np.ndarray:
+    """Return a smooth version of `blend`, whose samples are free to move by their `chance`.
+
+    `sigma` is the Gaussian noise, on the same scale from 0 to 1.
+    """
+    # The denser the noise, the further the thresholds must start above their end.
+    odds = min(amount / max(1 - amount, 1e-6), 9)
+    first, last = (20 + 7 * odds) / 255, (4 + odds / 2) / 255
+    thresholds = np.hypot(np.geomspace(first, last, 6 + int(4 * odds)), 2.2 * sigma)
+    mixing, (rows, columns) = cosine_basis(len(blend)), blend.shape[1:]
+    current = before = smooth = blend
+    for turn, threshold in enumerate(thresholds):
+        planes = _mixed(mixing, current + _MOMENTUM * (current - before))
+        padded = np.pad(planes, [(0, 0), (BLOCK, BLOCK), (BLOCK, BLOCK)], mode="reflect")
+        for plane in padded:
+            shrink(plane, (_CORNERS + turn * _DRIFT) % BLOCK, threshold)
+        smooth = _mixed(mixing.T, padded[:, BLOCK : BLOCK + rows, BLOCK : BLOCK + columns])
+        before, current = current, blend + chance * (smooth - blend)
+    return smooth
+
+
+def _mixed(matrix: np.ndarray, planes: np.ndarray) -> np.ndarray:
+    """Channels share most of their detail, so their transform is sparser still."""
+    return planes if len(planes) == 1 else np.einsum("ij,jyx->iyx", matrix, planes)
+
+
+def shrink(plane: np.ndarray, corners: np.ndarray, threshold: float) -> None:
+    """Replace a plane, but for a rim of `BLOCK`, by a weighted mean of its shrunken blocks."""
+    sums = np.zeros((2, *plane.shape), np.float32)
+    _shrink(plane, corners, threshold**4, _BASES, _WINDOW, aligned_empty((2, BLOCK, BLOCK)), sums)
+    np.divide(sums[0], sums[1] + 1e-30, out=plane)
+
+
+@helper
+def _product(a: np.ndarray, b: np.ndarray, top: int, left: int, out: np.ndarray) -> None:
+    """Multiply `a` by the block of `b` at this corner, four rows at a time."""
+    for x in range(0, BLOCK, LANES):
+        for i in range(0, BLOCK, 4):
+            p = q = r = s = single(0)
+            for k in range(BLOCK):
+                row = load(b, (top + k, left + x))
+                p, q = fma(row, a[i, k], p), fma(row, a[i + 1, k], q)
+                r, s = fma(row, a[i + 2, k], r), fma(row, a[i + 3, k], s)
+            for k, total in enumerate((p, q, r, s)):
+                put(out, (i + k, x), total)
+
+
+@kernel
+def _shrink(
+    plane: np.ndarray,
+    corners: np.ndarray,
+    knee: float,
+    bases: np.ndarray,
+    window: np.ndarray,
+    room: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    forward, backward = bases[0], bases[1]
+    half, block = room[0], room[1]
+    for grid in range(len(corners)):
+        for top in range(corners[grid, 0], plane.shape[0] - BLOCK + 1, BLOCK):
+            for left in range(corners[grid, 1], plane.shape[1] - BLOCK + 1, BLOCK):
+                _product(forward, plane, top, left, half)
+                _product(half, backward, 0, 0, block)
+                mean, kept = block[0, 0], single(0)
+                for i in range(BLOCK):
+                    for x in range(0, BLOCK, LANES):
+                        value = load(block, (i, x))
+                        fourth = fma(value, value, 1e-12) * fma(value, value, 1e-12)
+                        gain = fourth / (fourth + knee)
+                        put(block, (i, x), value * gain)
+                        kept += gain
+                put(half, (0, 0), kept)
+                count = np.float32(0)
+                for x in range(LANES):
+                    count += half[0, x]
+                # The sparser a block is, the more it counts.
+                block[0, 0], weight = mean, 1 / (1 + count)
+                _product(backward, block, 0, 0, half)
+                _product(half, forward, 0, 0, block)
+                for i in range(BLOCK):
+                    for x in range(0, BLOCK, LANES):
+                        share, y = load(window, (i, x)) * weight, top + i
+                        total = fma(load(block, (i, x)), share, load(sums, (0, y, left + x)))
+                        put(sums, (0, y, left + x), total)
+                        put(sums, (1, y, left + x), load(sums, (1, y, left + x)) + share)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from .._core.borders import native
 from .._core.checks import check_choice, check_flag
@@ -17,9 +16,8 @@ from .._core.holes import fill_holes
 from .._core.image import Axes, Image
 from .._core.samples import to_dtype
 from .._core.survey import Needs, Survey
-from ._pictures.network import assess
+from ._pictures.inpainting import inpaint
 from ._pictures.restorer import HALO, NetworkOperator
-from ._pictures.sparsity import TRUST, sparse_estimate
 
 
 @document
@@ -104,22 +102,5 @@ class _Filler(NetworkOperator):
         fill_holes(values, unreached, HALO, False)
         values[unreached] = to_dtype(np.array(self.typical), values.dtype)
         return (
-            to_dtype(_inpainted(values.astype(float), bad), data.dtype) if self.network else values
+            to_dtype(inpaint(values.astype(float), bad), data.dtype) if self.network else values
         )
-
-
-def _inpainted(rough: np.ndarray, bad: np.ndarray) -> np.ndarray:
-    """Improve a rough fill with the network."""
-    low, high = rough.min(), rough.max()
-    if low == high:
-        return rough
-    # The network has seen no wide holes, so it takes their smoothed cores as known.
-    core = ndimage.minimum_filter(bad, (1, 11, 11))
-    if core.any():
-        rough = np.where(core, ndimage.uniform_filter(rough, (1, 9, 9)), rough)
-    # Stretching the tile's own values makes the result independent of their scale.
-    x, none = ((rough - low) / (high - low)).astype(np.float32), np.zeros_like(bad)
-    guess = assess(x, none, bad & ~core, none, (0.0, float(bad.mean()), 0.0)).guess
-    x = np.where(bad & ~core, guess, x)
-    sparse = sparse_estimate(x, (bad & ~core).astype(np.float32), float(bad.mean()), 0.0)
-    return np.where(core, rough, low + (x + TRUST * (sparse - x)).clip(0, 1) * (high - low))

@@ -4,11 +4,32 @@ from __future__ import annotations
 
 import math
 import numbers
+import os
+import sys
+import warnings
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+def warn_caller(message: str) -> None:
+    """Warn at the nearest line of the call stack that is outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def as_array(name: str, value: Any) -> np.ndarray:
+    """Return ``numpy.asarray(value)``; the error for a ragged list names the parameter."""
+    try:
+        return np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from error
 
 
 def is_integer(value: object) -> bool:
@@ -69,7 +90,7 @@ def check_data_range(value: Any) -> float | None:
 
 def check_binary(name: str, value: ArrayLike) -> NDArray[np.bool_]:
     """Return an array that holds only 0 and 1 as a boolean one."""
-    array = np.asarray(value)
+    array = as_array(name, value)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be a binary array, got {value!r}")
     if array.dtype != bool and (other := array[(array != 0) & (array != 1)]).size:
@@ -77,18 +98,20 @@ def check_binary(name: str, value: ArrayLike) -> NDArray[np.bool_]:
     return array.astype(bool, copy=False)
 
 
-def check_footprint(footprint: ArrayLike | None, limit: int) -> NDArray[np.bool_]:
-    """Return the window as a boolean array with odd sides of at most `limit`."""
+def check_footprint(footprint: ArrayLike | None, limit: int, ndim: int = 2) -> NDArray[np.bool_]:
+    """Return the window as a boolean array with `ndim` odd sides of at most `limit`."""
     if footprint is None:
         footprint = 3
-    if np.ndim(footprint) == 0:
+    shape = as_array("footprint", footprint).shape
+    if not shape:
         size = check_integer("footprint", footprint, 1, limit, odd=True)
-        return np.ones((size, size), bool)
-    shape = np.shape(footprint)
-    if len(shape) != 2 or max(shape) > limit:
+        return np.ones((size,) * ndim, bool)
+    if len(shape) != ndim or max(shape) > limit:
+        filtered = ("one axis", "a plane", "a volume")[ndim - 1]
         raise ValueError(
-            f"footprint must be an odd size or a 2-D binary array with sides of at most {limit}, "
-            f"such as np.ones((3, 5)), got an array of shape {shape}"
+            f"to filter {filtered}, footprint must be an odd size or a {ndim}-D binary array with "
+            f"sides of at most {limit}, such as np.ones({(3, 3, 5)[-ndim:]}), "
+            f"got an array of shape {shape}"
         )
     window = check_binary("footprint", footprint)
     if not window.any():

@@ -52,6 +52,12 @@ class Stack:
             near = [self.frame((*index[:-1], k)) for k in places if k != index[-1]]
         return Frame(np.asarray(data), masked, marks, tuple(near))
 
+    def volume(self, index: Index, thickness: int) -> Frame:
+        """Return the volume along the stack's last axis, with the slices from `index` chosen."""
+        data, masked, marks = (None if a is None else a[index[:-1]][:, 0] for a in self.arrays)
+        slices = slice(index[-1], min(index[-1] + thickness, self.shape[-1]))
+        return Frame(np.asarray(data), masked, marks, slices=slices)
+
 
 def still_masked(array: np.ndarray, marks: np.ndarray | None) -> np.ndarray:
     """Return a result's mask: the input's, less the marked samples, which get filled."""
@@ -59,14 +65,27 @@ def still_masked(array: np.ndarray, marks: np.ndarray | None) -> np.ndarray:
 
 
 def run_stack(
-    stack: Stack, operator_of: Callable[[Index], Operator], outs: Sequence[np.ndarray], workers: int
+    stack: Stack,
+    model: Operator,
+    operator_of: Callable[[Index], Operator],
+    outs: Sequence[np.ndarray],
+    workers: int,
 ) -> None:
-    """Fill `outs`, which are shaped like the stack's array."""
+    """Fill `outs`, which are shaped like the stack's array; `model` is like every operator."""
+    if not outs[0].size:
+        return
+    starts = [range(length) for length in stack.shape]
+    if model.slice_depth:
+        starts[-1] = range(0, stack.shape[-1], model.slab_thickness(outs[0].shape[-2:]))
 
     def run_frame(index: Any, threads: int = 1) -> None:
         operator = operator_of(index)
-        frame = stack.frame(index, operator.others)
-        planes = [out[index] for out in outs]
+        if model.slice_depth:
+            frame = stack.volume(index, starts[-1].step)
+            planes = [out[index[:-1]][frame.slices, 0] for out in outs]
+        else:
+            frame = stack.frame(index, operator.others)
+            planes = [out[index] for out in outs]
 
         def run_box(box: Box) -> None:
             parts = [plane[:, *box] for plane in planes]
@@ -76,10 +95,8 @@ def run_stack(
         boxes = list(operator.boxes(frame))
         for_each(run_box, boxes, min(threads, len(boxes)))
 
-    if not outs[0].size:
-        return
     with tracking("filter", outs[0].size) as advance:
-        count, indices = math.prod(stack.shape), itertools.product(*map(range, stack.shape))
+        count, indices = math.prod(map(len, starts)), itertools.product(*starts)
         # Tiny frames spend their time in Python, where threads only get in the way.
         if count >= 4 * workers and outs[0].size // count >= 2**13:
             for_each(run_frame, indices, workers)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,9 @@ class Frame:
     marks: np.ndarray | None = None
     #: The nearest frames of the stack, for an operator that asks for them.
     others: tuple[Frame, ...] = ()
+    #: For an operator with a `slice_depth`, the arrays hold the slices of a volume in
+    #: place of channels, and these are the ones to compute.
+    slices: slice = field(default_factory=lambda: slice(None))
 
     def cut(self, rows: Any, columns: Any) -> Frame:
         """Return a part, given by a slice or an index array for each axis."""
@@ -32,7 +35,16 @@ class Frame:
             rows = rows[:, None]
         data = self.data[:, rows, columns]
         masked, marks = (a if a is None else a[:, rows, columns] for a in (self.masked, self.marks))
-        return Frame(data, masked, marks, tuple(f.cut(rows, columns) for f in self.others))
+        others = tuple(other.cut(rows, columns) for other in self.others)
+        return Frame(data, masked, marks, others, self.slices)
+
+    def slab(self, depth: int) -> Frame:
+        """Return the `slices` with up to `depth` more on each side, as the volume has them."""
+        start, stop, _ = self.slices.indices(len(self.data))
+        kept = slice(max(start - depth, 0), stop + depth)
+        masked, marks = (a if a is None else a[kept] for a in (self.masked, self.marks))
+        slices = slice(start - kept.start, stop - kept.start)
+        return Frame(self.data[kept], masked, marks, slices=slices)
 
     def phases(self, period: int) -> list[Box]:
         """Return the lattice of each colour, for a mosaic that repeats with this period."""
@@ -59,6 +71,8 @@ class Operator:
     periodic: bool = False
     #: How many frames of the stack it wants in `Frame.others`.
     others: int = 0
+    #: In a volume, how many slices on each side can bear on a slice.
+    slice_depth: int = 0
 
     def most_threads(self, dtype: np.dtype) -> int:
         """Return the limit that bounds the memory, unless the caller asks for more."""
@@ -68,8 +82,12 @@ class Operator:
         """Return the largest box to take at once."""
         raise NotImplementedError
 
+    def slab_thickness(self, plane_shape: Pair) -> int:
+        """Return how many slices to take at once: 1 if each has a survey of its own."""
+        return 1
+
     def process(self, frame: Frame, box: Box, outs: Sequence[np.ndarray]) -> None:
-        """Fill `outs`, which have the shape of `box`."""
+        """Fill `outs`, which have the shape of ``frame.data[frame.slices, *box]``."""
         raise NotImplementedError
 
     def allocate(
@@ -96,6 +114,8 @@ class Operator:
 
     def surround(self, frame: Frame, box: Box) -> tuple[Frame, Box]:
         """Return `box` with `depth` of its surroundings, and where it lies in them."""
+        if self.slice_depth:
+            frame = frame.slab(self.slice_depth)
         outer: list[Any] = []
         inner = []
         for part, depth, length in zip(box, self.depth, frame.data.shape[1:], strict=True):

@@ -2,48 +2,21 @@
 
 from __future__ import annotations
 
-import sys
-import warnings
-from collections.abc import Iterator
-from typing import Any
+import copy
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
 
 import numpy as np
 
-from .checks import check_binary, check_flag, is_integer
+from .arrays import as_numbers, check_dtype, is_lazy
+from .checks import check_binary, check_flag
 from .engine import Plan, Stack, run_stack, still_masked
 from .frames import IMAGE, MASK, Frame, Operator
+from .layout import axis_order, resolve_axes
 from .survey import Needs, Survey
 from .threads import check_workers
 
-Axes = tuple[int, int] | None
-
-
-def is_lazy(array: object) -> bool:
-    """Return whether this is a dask array, without importing dask."""
-    module = sys.modules.get("dask.array")
-    return isinstance(array, getattr(module, "Array", ()))
-
-
-def as_numbers(name: str, value: Any) -> np.ndarray:
-    """Return an array of real numbers; a masked array stays one."""
-    try:
-        array = value if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from error
-    if array.ndim == 0 and array.dtype.kind in "OSU":
-        raise TypeError(
-            f"{name} must be an array of numbers, got {value!r:.80}: read a file into one first"
-        )
-    if hasattr(value, "getpalette") and value.mode in ("P", "PA"):
-        message = f"{name} has a palette, so its samples are indices: pass {name}.convert('RGB')"
-        warnings.warn(message, UserWarning, stacklevel=4)
-    _check_dtype(name, array.dtype)
-    return array
-
-
-def _check_dtype(name: str, dtype: np.dtype) -> None:
-    if dtype.kind not in "biuf":
-        raise TypeError(f"{name} must hold integers, floats or bools, got dtype {dtype}")
+Axes = Sequence[int] | int | None
 
 
 def outputs(return_mask: bool) -> tuple[np.dtype | None, ...]:
@@ -52,24 +25,63 @@ def outputs(return_mask: bool) -> tuple[np.dtype | None, ...]:
 
 
 class Image:
-    """A caller's array, and the meaning of its axes."""
+    """A caller's array, and the meaning of its axes.
 
-    def __init__(self, image: Any, channel_axis: int | None, axes: Axes) -> None:
+    Two axes are filtered, or with `any_ndim` one, two or three; `default_ndim` of
+    them if `axes` is None. Operators get frames of ``(channels, rows, columns)``
+    in each case:
+
+    - With one axis, a frame has one channel, and its rows are independent lines.
+    - With three, a frame is a slice of one channel, and the slices lie along the
+      last axis of the stack. `Operator.slice_depth` asks for the neighbours.
+    """
+
+    def __init__(
+        self,
+        image: Any,
+        channel_axis: int | None,
+        axes: Axes,
+        *,
+        any_ndim: bool = False,
+        default_ndim: int = 2,
+    ) -> None:
         self.array: Any = image if is_lazy(image) else as_numbers("image", image)
         self.dtype: np.dtype = self.array.dtype
-        _check_dtype("image", self.dtype)
-        self.order = _axis_order(self.array.shape, channel_axis, axes)
-        self.grey = channel_axis is None
-        self.channels: int = 1 if self.grey else self.array.shape[self.order[-3]]
-        self.stack_shape = tuple(self.array.shape[a] for a in self.order[: -3 + self.grey])
+        check_dtype("image", self.dtype)
+        self.channel_axis, filtered = resolve_axes(
+            self.array.shape, channel_axis, axes, any_ndim, default_ndim
+        )
+        self._arrange(filtered)
+
+    def _arrange(self, axes: tuple[int, ...]) -> None:
+        shape = self.array.shape
+        #: The filtered axes, and their number.
+        self.axes, self.ndim = axes, len(axes)
+        self.order = axis_order(shape, self.channel_axis, axes)
+        #: Whether `planar` adds the frames' channel axis.
+        self.grey = self.channel_axis is None or self.ndim != 2
+        self.channels: int = 1 if self.grey else shape[self.order[-3]]
+        stack_axes = self.order[:-2] if self.grey else self.order[:-3]
+        self.stack_shape = tuple(shape[axis] for axis in stack_axes)
+
+    def squeezed(self) -> Self:
+        """Return this image without filtered axes of length 1: a lone row becomes a line."""
+        long_axes = tuple(axis for axis in self.axes if self.array.shape[axis] != 1)
+        result = copy.copy(self)
+        result._arrange(long_axes or self.axes[-1:])
+        return result
 
     def planar(self, array: Any) -> Any:
         """View an array of the image's shape as ``(..., channels, rows, columns)``."""
+        if len(self.order) == 1:
+            return array[None, None]
         array = array.transpose(self.order)
         return array[..., None, :, :] if self.grey else array
 
     def restore(self, array: Any) -> Any:
         """Undo `planar`."""
+        if len(self.order) == 1:
+            return array[0, 0]
         array = array[..., 0, :, :] if self.grey else array
         return array.transpose(tuple(np.argsort(self.order).tolist()))
 
@@ -87,20 +99,20 @@ class Image:
             if is_lazy(mask) and is_lazy(self.array)
             else check_binary("mask", mask)
         )
-        shape, order = self.array.shape, self.order
-        plane, frame = sorted(order[-2:]), sorted(order[len(self.stack_shape) :])
+        shape = self.array.shape
+        every_axis, plane = range(len(shape)), sorted(self.axes)
         choices = [
-            range(len(shape)),
+            every_axis,
             plane,
-            frame,
-            sorted([*order[: len(self.stack_shape)], *plane]),
+            [axis for axis in every_axis if axis in plane or axis == self.channel_axis],
+            [axis for axis in every_axis if axis != self.channel_axis],
         ]
         for axes in choices:
             if mask.shape == tuple(shape[axis] for axis in axes):
                 spread = tuple(slice(None) if a in axes else None for a in range(len(shape)))
                 return np.broadcast_to(mask[spread], shape)
         raise ValueError(
-            f"mask must have the shape of the image, {shape}, or of its plane, "
+            f"mask must have the shape of the image, {shape}, or of its filtered axes, "
             f"{tuple(shape[axis] for axis in plane)}, got {mask.shape}"
         )
 
@@ -136,7 +148,7 @@ class Image:
             source = source.copy() if np.may_share_memory(source, out) else source
         stack = Stack(self.planar(source), None if marks is None else self.planar(marks))
         outs = [self.planar(np.asarray(result)) for result in results]
-        run_stack(stack, lambda index: plan.operator(stack.frame(index)), outs, threads)
+        run_stack(stack, model, lambda index: plan.operator(stack.frame(index)), outs, threads)
         if isinstance(source, np.ma.MaskedArray) and model.outputs[0] is IMAGE:
             mask = still_masked(source, marks)
             if isinstance(out, np.ma.MaskedArray):
@@ -163,32 +175,3 @@ class Image:
 
 def _fixed(operator: Operator) -> Plan:
     return Plan(lambda survey: operator, Needs())
-
-
-def _axis_order(shape: tuple[int, ...], channel_axis: Any, axes: Any) -> tuple[int, ...]:
-    """Return the stack's axes, then the channel axis if any, then the plane's."""
-    ndim = len(shape)
-    if channel_axis is not None and not is_integer(channel_axis):
-        raise TypeError(f"channel_axis must be an integer or None, got {channel_axis!r}")
-    if ndim < 2 + (channel_axis is not None):
-        extra = "" if channel_axis is None else f" besides channel_axis={channel_axis}"
-        hint = "; a grey image takes channel_axis=None" if ndim == 2 else ""
-        raise ValueError(f"image must have at least 2 axes{extra}, got shape {shape}{hint}")
-    if channel_axis is not None and not -ndim <= channel_axis < ndim:
-        raise ValueError(f"channel_axis must be from {-ndim} to {ndim - 1}, got {channel_axis}")
-    channel = [] if channel_axis is None else [int(channel_axis) % ndim]
-    free = [axis for axis in range(ndim) if axis not in channel]
-    if axes is None:
-        if ndim == 3 and not channel and 2 <= shape[-1] <= 4:
-            raise ValueError(
-                f"image has shape {shape}, which looks like colour: pass channel_axis=-1, "
-                "or axes=(1, 2) if it is a stack of narrow frames"
-            )
-        return (*free[:-2], *channel, *free[-2:])
-    message = f"axes must be two different axes out of {free}, got {axes!r}"
-    if not isinstance(axes, tuple | list | np.ndarray) or not all(map(is_integer, axes)):
-        raise TypeError(message)
-    plane = [int(axis) + ndim * (axis < 0) for axis in axes]
-    if len(plane) != 2 or len(set(plane) & set(free)) != 2:
-        raise ValueError(message)
-    return (*(axis for axis in free if axis not in plane), *channel, *plane)

@@ -24,7 +24,8 @@ def run_lazily(data: da.Array, marks: Any, plan: Plan, workers: int) -> list[da.
     if not data.size:
         return [data.astype(dtype) for dtype in dtypes]
 
-    wanted = (*[0] * (data.ndim - 4), model.others, 0, *model.depth)[-data.ndim :]
+    along_stack = max(model.others, model.slice_depth)
+    wanted = (*[0] * (data.ndim - 4), along_stack, 0, *model.depth)[-data.ndim :]
     grids = [1] * (data.ndim - 2) + [model.grid] * 2
     chunks = [*map(_fitting, data.chunks, wanted, grids)]
     chunks[-3] = (data.shape[-3],)
@@ -32,7 +33,7 @@ def run_lazily(data: da.Array, marks: Any, plan: Plan, workers: int) -> list[da.
     depth = {axis: wanted[axis] * (len(sizes) > 1) for axis, sizes in enumerate(chunks)}
     boundary = dict.fromkeys(depth, "none")
     if model.periodic:
-        boundary |= {axis: "periodic" for axis in (data.ndim - 2, data.ndim - 1) if depth[axis]}
+        boundary |= {axis: "periodic" for axis in depth if depth[axis]}
 
     arrays = {"data": data}
     if marks is not None:
@@ -112,7 +113,7 @@ def _filter_block(
         return plan.operator(stack.frame(index))
 
     outs = model.allocate(data.shape, data.dtype)
-    run_stack(stack, operator_of, outs, workers)
+    run_stack(stack, model, operator_of, outs, workers)
     result = outs[0] if len(outs) == 1 else np.concatenate(outs, -3, dtype=packed)
     if isinstance(data, np.ma.MaskedArray) and model.outputs[0] is IMAGE:
         mask = np.concatenate([still_masked(data, given.get("marks"))] * len(outs), -3)

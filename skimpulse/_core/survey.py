@@ -127,8 +127,9 @@ def combine(grid: Sequence[Sequence[Digest]], needs: Needs, shape: Pair) -> Surv
         return Survey(dtype, low, high)
 
     def join(name: str) -> np.ndarray | None:
-        pieces = [[getattr(d.part, name) for d in row] for row in grid]
-        return None if pieces[0][0] is None else np.block(pieces)
+        if all(getattr(d.part, name) is None for row in grid for d in row):
+            return None
+        return np.block([[_array_or_false(d.part, name) for d in row] for row in grid])
 
     mosaic = Frame(np.asarray(join("data")), join("masked"), join("marks"))
     rows, columns = (
@@ -136,6 +137,12 @@ def combine(grid: Sequence[Sequence[Digest]], needs: Needs, shape: Pair) -> Surv
         for length in shape
     )
     return Survey(dtype, low, high, [mosaic.cut(row, column) for row in rows for column in columns])
+
+
+def _array_or_false(block: Frame, name: str) -> np.ndarray:
+    """A block of a masked array has no mask if none of its own samples is masked."""
+    array = getattr(block, name)
+    return np.zeros(block.data.shape, bool) if array is None else array
 
 
 def survey(frame: Frame, needs: Needs) -> Survey:

@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.utils import get_tags
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._core.batches import as_images, as_references, is_sequence
+from .._core.arrays import as_numbers, is_lazy
+from .._core.batches import as_images, in_memory, is_sequence
+from .._core.checks import as_array, warn_caller
 from .._core.docs import SHARED, document, parameters_of
-from .._core.image import Axes, Image, is_lazy
+from .._core.image import Axes, Image
 from .._core.progress import tracking
 from ..metrics import psnr_scorer
+from ._reference import blind_psnr
+from ._targets import has_image_form
 
 Class = TypeVar("Class", bound=type)
 Images = list[np.ndarray]
@@ -25,9 +31,9 @@ Images = list[np.ndarray]
 _DOCS = {
     "channel_axis": """int, optional
     The axis of the channels within one image; None for grey images.""",
-    "axes": """tuple of two ints, optional
-    The axes of the plane within one image; by default its last two that are
-    not `channel_axis`.""",
+    "axes": """tuple of ints, optional
+    The axes to filter within one image, as many as the function allows; by
+    default its last two that are not `channel_axis`.""",
     "image_shape": """tuple of ints, optional
     The shape of one image, with at most one -1. If given, ``X`` and the output
     are flat rows, so that any other estimator can follow.""",
@@ -40,19 +46,23 @@ def wraps(function: Callable[..., Any]) -> Callable[[Class], Class]:
 
     def decorate(cls: Any) -> Any:
         cls._function = staticmethod(function)
-        return document(
-            dataclasses.dataclass(cls, repr=False, eq=False),
-            SHARED | parameters_of(function) | _DOCS,
-        )
+        cls = dataclasses.dataclass(cls, repr=False, eq=False)
+        cls._parameter_names = tuple(field.name for field in dataclasses.fields(cls))
+        return document(cls, SHARED | parameters_of(function) | _DOCS)
 
     return decorate
 
 
 @dataclasses.dataclass(repr=False, eq=False, kw_only=True)
 class ImageTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
-    """Applies a function to a batch of images. Subclasses that learn override `_learn`."""
+    """Applies a function to a batch of images. Subclasses that learn override `_learn`.
+
+    Each parameter's default is also a class attribute, so a pickle that is older
+    than a parameter, or a subclass whose constructor leaves it out, gets the default.
+    """
 
     _function: ClassVar[Callable[..., Any]]
+    _parameter_names: ClassVar[tuple[str, ...]]
 
     channel_axis: int | None = None
     axes: Axes = None
@@ -66,15 +76,16 @@ class ImageTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         X : array_like or list of images
             The images, along the first axis; those of a list may differ in size.
         y : array_like or list of images, optional
-            Their clean counterparts. The targets of a later step, such as class
-            labels, are ignored.
+            Their clean counterparts. Whatever does not resemble `X`, such as
+            class labels or segmentation masks for a later step, is ignored.
 
         Returns
         -------
         self : object
             The fitted transformer.
         """
-        self._learn(*self._training_set(X, y, reset=True))
+        with self._fitting(reset=True):
+            self._learn(*self._training_set(X, y, reset=True))
         return self
 
     def transform(self, X: Any) -> Any:
@@ -98,15 +109,16 @@ class ImageTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             return self._filter_stack(X.reshape(len(X), *images[0].shape), options).reshape(X.shape)
         if is_sequence(X):
             return self._filter_each(images, options)
-        return self._filter_stack(X if is_lazy(X) else np.asanyarray(X), options)
+        return self._filter_stack(X if is_lazy(X) else as_numbers("X", X), options)
 
-    def score(self, X: Any, y: Any) -> float:
+    def score(self, X: Any, y: Any = None) -> float:
         """Return the mean PSNR of the filtered images, in dB.
 
         Parameters
         ----------
         X, y : array_like or list of images
-            The noisy and the clean images.
+            The noisy and the clean images. Without clean ones, use
+            :func:`~skimpulse.metrics.blind_psnr_scorer`.
 
         Returns
         -------
@@ -114,10 +126,47 @@ class ImageTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             The score. A perfect image counts as 200 dB. If `y` holds something
             else, such as class labels, there is a warning and the score is NaN.
         """
-        if y is not None and not self._holds_images(y, *self._read(X, reset=False)):
+        if y is not None and not has_image_form(y, self._read(X, reset=False)[1]):
             warnings.warn("score needs the clean images as y", UndefinedMetricWarning, stacklevel=2)
             return np.nan
         return psnr_scorer(self, X, y)
+
+    # scikit-learn makes a table of the output only where this method exists.
+    @available_if(lambda self: self.image_shape is not None)
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the output's columns; only with `image_shape`.
+
+        Parameters
+        ----------
+        input_features : array_like of str, optional
+            The names of the input's columns; by default those seen in `fit`.
+
+        Returns
+        -------
+        ndarray of str
+            The same names.
+        """
+        return super().get_feature_names_out(input_features)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Choose the container of flat rows. Other batches are no tables and keep their form.
+
+        Parameters
+        ----------
+        transform : {'default', 'pandas', 'polars'}, optional
+            The container; None changes nothing.
+
+        Returns
+        -------
+        self : object
+            The transformer.
+        """
+        # The inherited method exists only with image_shape, which may be set later or never.
+        image_shape, self.image_shape = self.image_shape, (-1,)
+        try:
+            return super().set_output(transform=transform)
+        finally:
+            self.image_shape = image_shape
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -131,23 +180,56 @@ class ImageTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _learn(self, images: Images, clean: Images | None) -> None:
         self._check(images, self._options())
 
+    def _clean_images(self, y: Any, images: Images) -> Images | None:
+        """The clean images in `y`, for a transformer that learns from them."""
+        return None
+
     def _parameters(self) -> dict[str, Any]:
-        """The parameters that the function shares."""
-        params = self.get_params(deep=False)
-        del params["image_shape"]
-        return params
+        """The parameters that the function shares, without any that a user's subclass adds."""
+        names = (name for name in self._parameter_names if name != "image_shape")
+        return {name: getattr(self, name) for name in names}
 
     def _options(self) -> dict[str, Any]:
         """The function's arguments, with what has been learned."""
         return self._parameters()
 
     def _check(self, images: Images, options: dict[str, Any]) -> None:
-        """Have the function check its arguments on two empty frames."""
-        layout = {"channel_axis": None if self.channel_axis is None else 1, "axes": (2, 3)}
-        self._function(np.zeros((2, 3, 0, 0), images[0].dtype), **options | layout)
+        """Have the function check its arguments on two empty images."""
+        ndim = self._image(images[0]).ndim
+        layout = {
+            "channel_axis": None if self.channel_axis is None else 1,
+            "axes": tuple(range(2, 2 + ndim)),
+        }
+        self._function(np.zeros((2, 3) + (0,) * ndim, images[0].dtype), **options | layout)
+
+    def _filtered_ndim(self) -> int:
+        """How many axes the parameters ask to have filtered. The function may refuse them."""
+        if self.axes is not None:
+            return as_array("axes", self.axes).size
+        footprint = as_array("footprint", getattr(self, "footprint", None))
+        if footprint.ndim in (1, 3):
+            return footprint.ndim
+        return 1 if as_array("image_shape", self.image_shape).shape == (1,) else 2
 
     def _image(self, image: np.ndarray) -> Image:
-        return Image(image, self.channel_axis, self.axes)
+        ndim = self._filtered_ndim()
+        return Image(image, self.channel_axis, self.axes, any_ndim=ndim != 2, default_ndim=ndim)
+
+    def _blind_psnr(self, noisy: np.ndarray, filtered: np.ndarray) -> float:
+        """One image's share of `metrics.blind_psnr_scorer`."""
+        if filtered.shape != noisy.shape:
+            raise ValueError(
+                f"the output must have the shape of its image, {noisy.shape}, got {filtered.shape}"
+            )
+        source = self._image(noisy)
+        free = [axis for axis in range(noisy.ndim) if axis != source.channel_axis]
+        if len(free) < 2:
+            raise ValueError(f"blind scoring needs images, got signals of shape {noisy.shape}")
+        # The denoiser needs a plane. Sorting gives candidates that differ in `axes` the same one.
+        plane = sorted(free if source.ndim == 1 else source.axes)[-2:]
+        return blind_psnr(
+            Image(noisy, source.channel_axis, plane), Image(filtered, source.channel_axis, plane)
+        )
 
     def _filter_each(self, images: Images, options: dict[str, Any]) -> Images:
         results = []
@@ -159,57 +241,78 @@ class ImageTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _filter_stack(self, stack: np.ndarray, options: dict[str, Any]) -> np.ndarray:
         first = self._image(stack[0])
-        order = [axis + 1 for axis in first.order]
         if options.get("mask") is not None:  # it is one image's, whatever else its shape might fit
             options = options | {
                 "mask": np.broadcast_to(first.check_mask(options["mask"]), stack.shape)
             }
         layout = {
-            "channel_axis": None if self.channel_axis is None else order[-3],
-            "axes": order[-2:],
+            "channel_axis": None if first.channel_axis is None else first.channel_axis + 1,
+            "axes": tuple(axis + 1 for axis in first.axes),
         }
         return self._function(stack, **options | layout)
 
     def _read(self, X: Any, reset: bool) -> tuple[Any, Images]:
+        """Return the batch, validated if it is flat rows, and its images."""
         if self.image_shape is not None:
-            if not is_sequence(X) and len(getattr(X, "shape", ())) > 2:
-                as_images("X", X, self.image_shape)  # says what is wrong in this library's terms
-            rows = validate_data(self, X, reset=reset, ensure_all_finite=False)
-            X = X if np.ma.isMaskedArray(X) else rows
-        images = as_images("X", X, self.image_shape)
-        shape, plain = images[0].shape, self.axes is None and self.image_shape is None
-        looks_coloured = plain and not is_sequence(X) and 2 <= shape[-1] <= 4
-        if len(shape) == 2 and (self.channel_axis is not None or looks_coloured):
+            X = self._read_rows(X, reset)
+        ndim = self._filtered_ndim()
+        images = as_images("X", X, self.image_shape, least_axes=min(ndim, 2))
+        if ndim == 2 and images[0].ndim == 2:
+            self._check_not_one_image(X, images[0].shape)
+        for image in images if is_sequence(X) else images[:1]:
+            self._image(image)
+        return X, images
+
+    def _read_rows(self, X: Any, reset: bool) -> np.ndarray:
+        X = as_numbers("X", list(X)) if is_sequence(X) else in_memory(X)
+        if len(getattr(X, "shape", ())) > 2:
+            as_images("X", X, self.image_shape)  # says what is wrong in this library's terms
+        rows = validate_data(self, X, reset=reset, ensure_all_finite=False)
+        return X if np.ma.isMaskedArray(X) else rows
+
+    def _check_not_one_image(self, X: Any, shape: tuple[int, ...]) -> None:
+        """Object to a batch of 2-D items that are more likely the rows of one image."""
+        guessed = self.axes is None and self.image_shape is None and not is_sequence(X)
+        if self.channel_axis is not None or (guessed and 2 <= shape[-1] <= 4):
             raise ValueError(
                 f"X must be a batch of images, but its items have shape {shape}: pass [image] for "
                 "a single colour image, with channel_axis=-1. Grey images take channel_axis=None, "
                 "and axes=(0, 1) if they are this narrow"
             )
-        for image in images if is_sequence(X) else images[:1]:
-            self._image(image)
-        return X, images
+        if guessed and shape[-1] == 1:
+            warn_caller(
+                f"X is taken for a batch of columns of shape {shape}: pass [image] if it is a "
+                "single image with one channel, or name the axes"
+            )
 
     def _training_set(self, X: Any, y: Any, reset: bool) -> tuple[Images, Images | None]:
-        X, images = self._read(X, reset)
+        images = self._read(X, reset)[1]
         if reset:
             self.n_images_seen_ = 0
         self.n_images_seen_ += len(images)
-        if not self._holds_images(y, X, images):
-            return images, None
-        return images, as_references(y, images, self.image_shape)
+        return images, None if y is None else self._clean_images(y, images)
 
-    def _holds_images(self, y: Any, X: Any, images: Images) -> bool:
-        """A pipeline hands every step the same y, which may be meant for another."""
-        if y is None:
-            return False
-        if not (is_sequence(y) or hasattr(y, "shape")):
-            y = np.asarray(y)
-        first = y[0] if is_sequence(y) and len(y) else y
-        shape = np.shape(first)[first is y :]
-        dtype = first.dtype if hasattr(first, "dtype") else np.asarray(first).dtype
-        if dtype.kind not in "iuf" and dtype != images[0].dtype:
-            return False
-        return len(shape) >= 2 or (self.image_shape is not None and shape == X.shape[1:])
+    @contextlib.contextmanager
+    def _fitting(self, reset: bool) -> Iterator[None]:
+        """Should the fit fail, leave the transformer unfitted, or without `reset` unchanged."""
+        state, params = self.__dict__, self.get_params(deep=False)
+
+        def learned() -> dict[str, Any]:
+            names = (name for name in state if name.endswith("_") and name not in params)
+            return {name: state[name] for name in names}
+
+        earlier = {} if reset else learned()
+        if reset:
+            # Only flat rows set these anew.
+            state.pop("n_features_in_", None)
+            state.pop("feature_names_in_", None)
+        try:
+            yield
+        except BaseException:
+            for name in learned():
+                del state[name]
+            state.update(earlier)
+            raise
 
 
 @dataclasses.dataclass(repr=False, eq=False, kw_only=True)

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 
+from .._core.batches import in_memory
 from .._core.progress import tracking
+from .._core.survey import span_of
+from ..metrics._measures import psnr
 from ..restoration._denoise import LEAST_SIGMA, denoise_impulse
 from ..restoration._estimate import NoiseEstimate, estimate_noise, pooled
 from ._base import Images, ThreadedTransformer, wraps
 from ._samples import spaced
+from ._targets import clean_images
 
 
 @wraps(denoise_impulse)
@@ -61,6 +64,9 @@ class ImpulseDenoiser(ThreadedTransformer):
     def _options(self) -> dict[str, Any]:
         return self._with(getattr(self, "settings_", {}))
 
+    def _clean_images(self, y: Any, images: Images) -> Images | None:
+        return clean_images(y, images)
+
     def _learn(self, images: Images, clean: Images | None) -> None:
         self._check(images, self._parameters() | {"mask": None})
         layout = {name: getattr(self, name) for name in ("channel_axis", "axes", "data_range")}
@@ -83,14 +89,18 @@ class ImpulseDenoiser(ThreadedTransformer):
 
             def score(settings: dict[str, Any]) -> float:
                 advance(1)
-                trial = clone(self).set_params(**self._with(settings), image_shape=None)
-                return trial.score(images, clean)
+                options = self._with(settings)
+                scores = []
+                for image, true in zip(images, map(in_memory, clean), strict=True):
+                    result = self._function(image, **options)
+                    scores.append(psnr(true, result, data_range=span_of(true)))
+                return float(np.mean(scores))
 
             best: dict[str, Any] = {}
             top = score(best)
             for change in changes:
-                if (psnr := score(best | change)) > top:
-                    best, top = best | change, psnr
+                if (trial := score(best | change)) > top:
+                    best, top = best | change, trial
         return best
 
 

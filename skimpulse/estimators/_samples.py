@@ -11,7 +11,7 @@ import numpy as np
 from .._core.frames import Frame
 from .._core.image import Image
 from .._core.survey import Needs, survey
-from ..restoration._denoise import denoise_impulse
+from ._reference import REFERENCES, samples_of
 
 Item = TypeVar("Item")
 #: The layout of `Pair`'s arrays, as arguments of a filter.
@@ -28,6 +28,18 @@ class Pair(NamedTuple):
     frame: int
 
 
+class Budget(NamedTuple):
+    """How much to tune on: the most frames, the pixels in all, and the side of a patch."""
+
+    frames: int
+    pixels: int
+    side: int
+
+
+#: A reference costs many times what a filter does, so few are made.
+BLIND_BUDGET = Budget(frames=16, pixels=2**17, side=120)
+
+
 def spaced(items: Sequence[Item], most: int) -> list[Item]:
     """Return at most this many items, evenly spaced."""
     return [
@@ -36,39 +48,32 @@ def spaced(items: Sequence[Item], most: int) -> list[Item]:
     ]
 
 
-def _array(frame: Frame) -> np.ndarray:
-    return frame.data if frame.masked is None else np.ma.MaskedArray(frame.data, frame.masked)
-
-
 def tuning_pairs(
-    noisy: Sequence[Image], clean: Sequence[Image] | None, data_range: float | None
+    noisy: Sequence[Image],
+    clean: Sequence[Image] | None,
+    data_range: float | None,
+    budget: Budget,
 ) -> list[Pair]:
-    """Return enough of the images to tune on.
-
-    Without clean ones, what `denoise_impulse` makes of them stands in. It is a
-    posterior mean, so what comes nearest to it also comes nearest to the truth.
-    """
-    most, pixels, side = (16, 2**17, 120) if clean is None else (64, 2**21, 256)
-    chosen = spaced(range(len(noisy)), most)
-    frames = spaced([frame for k in chosen for frame in noisy[k].frames()], most)
-    truths = (
-        frames
-        if clean is None
-        else spaced([frame for k in chosen for frame in clean[k].frames()], most)
-    )
-    needs = Needs(True, side, max(math.isqrt(pixels // max(len(frames), 1) // side**2), 1))
+    """Return enough of the images to tune on; without clean ones, references stand in."""
+    frames = _some_frames(noisy, budget.frames)
+    truths = None if clean is None else _some_frames(clean, budget.frames)
+    patches_per_frame = budget.pixels // max(len(frames), 1) // budget.side**2
+    needs = Needs(extremes=True, side=budget.side, count=max(math.isqrt(patches_per_frame), 1))
     pairs = []
-    for number, (frame, truth) in enumerate(zip(frames, truths, strict=True)):
+    for number, frame in enumerate(frames):
         found = survey(frame, needs)
         span = found.levels(data_range).span
-        for patch, true in zip(found.patches, survey(truth, needs).patches, strict=True):
-            wanted = (
-                _array(true)
-                if clean
-                else denoise_impulse(_array(patch), channel_axis=0, data_range=span)
-            )
-            pairs.append(Pair(_array(patch).copy(), wanted.copy(), span, number))
+        if truths is None:
+            wanted = [REFERENCES.get(patch, span) for patch in found.patches]
+        else:
+            wanted = [samples_of(patch) for patch in survey(truths[number], needs).patches]
+        for patch, true in zip(found.patches, wanted, strict=True):
+            pairs.append(Pair(samples_of(patch).copy(), true.copy(), span, number))
     return pairs
+
+
+def _some_frames(images: Sequence[Image], most: int) -> list[Frame]:
+    return spaced([frame for image in spaced(images, most) for frame in image.frames()], most)
 
 
 def log_error(pairs: Sequence[Pair], filtered: Callable[[Pair], np.ndarray]) -> float:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
 from dataclasses import KW_ONLY
 from typing import Any
 
@@ -12,7 +10,13 @@ from numpy.typing import ArrayLike
 from .._core.progress import tracking
 from ..filters._similarity import KERNELS, similarity_filter
 from ._base import Images, WindowTransformer, wraps
-from ._samples import PLANAR, Pair, log_error, tuning_pairs
+from ._samples import BLIND_BUDGET, PLANAR, Budget, Pair, log_error, tuning_pairs
+from ._targets import clean_images
+from ._tuning import is_auto, minimise
+
+_CLEAN_BUDGET = Budget(frames=64, pixels=2**21, side=256)
+#: β is found to a sixteenth of an octave, in about this many trials.
+_HALVINGS, _TRIALS = 4, 12
 
 
 @wraps(similarity_filter)
@@ -61,6 +65,9 @@ class SimilarityFilter(WindowTransformer):
     def _options(self) -> dict[str, Any]:
         return self._parameters() | ({"beta": self.beta_} if is_auto(self.beta) else {})
 
+    def _clean_images(self, y: Any, images: Images) -> Images | None:
+        return clean_images(y, images) if is_auto(self.beta) else None
+
     def _learn(self, images: Images, clean: Images | None) -> None:
         if isinstance(self.beta, str) and not is_auto(self.beta):
             raise ValueError(f"beta must be 'auto', None or a positive number, got {self.beta!r}")
@@ -71,9 +78,10 @@ class SimilarityFilter(WindowTransformer):
             self.beta_ = float(given or published)
             return
         options = self._parameters() | PLANAR
-        with tracking("fit", 12) as advance:
+        with tracking("fit", _TRIALS) as advance:
             truths = None if clean is None else [*map(self._image, clean)]
-            pairs = tuning_pairs([*map(self._image, images)], truths, self.data_range)
+            budget = BLIND_BUDGET if clean is None else _CLEAN_BUDGET
+            pairs = tuning_pairs([*map(self._image, images)], truths, self.data_range, budget)
 
             def filtered(pair: Pair) -> Any:
                 options["data_range"] = pair.span
@@ -84,19 +92,5 @@ class SimilarityFilter(WindowTransformer):
                 options["beta"] = published * 2**octaves
                 return log_error(pairs, filtered)
 
-            self.beta_ = published * 2 ** _minimise(error)
-
-
-def is_auto(value: object) -> bool:
-    """Return whether a parameter, which may be an array, is left to `fit`."""
-    return isinstance(value, str) and value == "auto"
-
-
-def _minimise(function: Callable[[float], float]) -> float:
-    """Walk downhill from 0 in whole steps, then halve the step round the best point."""
-    value, tried = functools.cache(function), [0.0, -1.0, 1.0]
-    while (best := min(tried, key=value)) in (min(tried), max(tried)) and abs(best) < 8:
-        tried.append(best + (1 if best > 0 else -1))
-    for step in (1 / 2, 1 / 4, 1 / 8, 1 / 16):
-        best = min((best, best - step, best + step), key=value)
-    return best
+            octaves, _ = minimise(error, _HALVINGS)
+            self.beta_ = published * 2**octaves

@@ -8,23 +8,26 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.batches import as_references
 from .._core.borders import check_border
 from .._core.checks import check_choice, check_data_range, check_number
 from .._core.engine import Stack
 from .._core.frames import Frame
+from .._core.image import Image
 from .._core.progress import tracking
-from .._core.stencils import reach_of
 from .._core.survey import Needs, survey
 from ..filters._engines.adaptation import Rule, adapt
 from ..filters._median import median_filter
-from ..filters._vector import check_weights, vector_median_filter, weighted_vector_filter
+from ..filters._vector import check_weights, weighted_vector_filter
 from ._base import Images, WindowTransformer, wraps
-from ._samples import PLANAR, Pair, log_error, tuning_pairs
-from ._similarity import is_auto
+from ._samples import BLIND_BUDGET, Budget, tuning_pairs
+from ._targets import clean_images, has_image_form
+from ._tuning import is_auto
+from ._weight_search import Weights, WeightSearch
 
 _RULES = ("auto", "reference", "median", "median_center")
-#: About 0.4 dB. A smaller gain on these images may be a loss on others.
-_CLEAR_GAIN = 0.1
+#: The search filters these pixels some fifty times.
+_SEARCH_BUDGET = Budget(frames=16, pixels=2**18, side=128)
 
 
 @wraps(weighted_vector_filter)
@@ -42,11 +45,12 @@ class WeightedVectorFilter(WindowTransformer):
         What the output is drawn towards. 'reference' (the paper's equation 3) is
         the clean image, 'median' (4) the median of each channel, and
         'median_center' (5) that and the noisy pixel, which can let impulses pass.
-        'auto' is 'reference' if there are clean images, with the weights drawn
-        back towards equal ones if that is clearly better on them. Without clean
-        images it takes the output of :func:`denoise_impulse` for them and draws the
-        weights further back; should the vector median do better on ``X`` even so,
-        `transform` applies that.
+        'auto' seeks weights that suit other pictures too. With clean images it
+        follows 'reference' with a search for the highest PSNR, on them and on
+        copies with typical detail, which may give the angles weights of their own.
+        Without clean images it takes the output of :func:`denoise_impulse` for
+        them and draws the weights back towards equal ones; should the vector
+        median do better on ``X`` even so, `transform` applies that.
     learning_rate : float, default 0.5
         The paper's μ.
     data_range : float, optional
@@ -57,6 +61,9 @@ class WeightedVectorFilter(WindowTransformer):
     ----------
     weights_ : ndarray
         The weights in use, in the shape of the footprint.
+    angular_weights_ : ndarray
+        Those of the angles. With ``rule='auto'`` they can differ from `weights_`, so
+        pass both, and `p_`, to :func:`weighted_vector_filter`.
     p_ : float
         The `p` in use: 0 if the filter has fallen back on the vector median.
     learning_curve_ : ndarray
@@ -97,7 +104,8 @@ class WeightedVectorFilter(WindowTransformer):
             The fitted transformer.
         """
         fresh = not hasattr(self, "weights_")
-        self._learn(*self._training_set(X, y, reset=fresh), fresh)
+        with self._fitting(reset=fresh):
+            self._learn(*self._training_set(X, y, reset=fresh), fresh)
         return self
 
     def __sklearn_tags__(self) -> Any:
@@ -112,85 +120,93 @@ class WeightedVectorFilter(WindowTransformer):
     def _options(self) -> dict[str, Any]:
         if not is_auto(self.weights):
             return self._parameters()
-        return self._parameters() | {"weights": self.weights_, "p": self.p_}
+        distance, angular = self._learned_weights()
+        if self.angular_weights is not None:
+            angular = np.asarray(self.angular_weights)
+        return self._parameters() | {"weights": distance, "angular_weights": angular, "p": self.p_}
+
+    def _learned_weights(self) -> Weights:
+        # Pickles of release 0.1.0 have no weights for the angles.
+        return Weights(self.weights_, getattr(self, "angular_weights_", self.weights_))
+
+    def _clean_images(self, y: Any, images: Images) -> Images | None:
+        if not is_auto(self.weights):
+            return None
+        if self.rule == "reference" and has_image_form(y, images):
+            return as_references(y, images)  # the rule says what y is
+        return clean_images(y, images) if is_auto(self.rule) else None
 
     def _learn(self, images: Images, clean: Images | None, fresh: bool = True) -> None:
         given = None if is_auto(self.weights) else self.weights
         self._check(images, self._parameters() | {"weights": given})
-        name, span = check_choice("rule", self.rule, _RULES), check_data_range(self.data_range)
-        rule = Rule(
-            float(self.p),
-            check_number("learning_rate", self.learning_rate, positive=True),
-            name == "median_center",
-        )
+        check_choice("rule", self.rule, _RULES)
+        check_data_range(self.data_range)
+        check_number("learning_rate", self.learning_rate, positive=True)
         window, weights, angular = check_weights(self.footprint, given, self.angular_weights)
+        fixed = None if self.angular_weights is None else angular
+        search = WeightSearch(window, fixed, self._parameters())
         if not is_auto(self.weights):
-            self.weights_, self.p_, self.learning_curve_ = weights, rule.p, np.zeros(0)
+            self._keep(search.shared(weights), self.p, [])
             return
-        if name == "reference" and clean is None:
+        if self.rule == "reference" and clean is None:
             raise ValueError(
                 "rule='reference' needs the clean images as y; without them use rule='auto'"
             )
-        weights, curves = (weights, []) if fresh else (self.weights_.copy(), [self.learning_curve_])
+        curves = []
+        if not fresh:
+            weights, curves = self.weights_.copy(), [self.learning_curve_]
+        sources = [*map(self._image, images)]
 
-        def learn(noisy: Frame, desired: Frame, span: float) -> None:
-            border = check_border(self.mode, self.cval, noisy.data.dtype)
-            fixed = None if self.angular_weights is None else angular
-            curves.append(adapt(weights, fixed, window, (noisy, desired), border, span / 255, rule))
-
-        sources, p = [*map(self._image, images)], rule.p
-        if name == "auto" and clean is None:
-            pairs = tuning_pairs(sources, None, span)
+        if self.rule == "auto" and clean is None:
+            pairs = tuning_pairs(sources, None, self.data_range, BLIND_BUDGET)
             for pair in pairs:
-                learn(Stack(pair.noisy).frame(()), Stack(pair.clean).frame(()), pair.span)
-            weights, p = self._cautious(weights, window, pairs)
-        else:
-            truths = clean if name in ("auto", "reference") else None
-            with tracking("fit", len(sources)) as advance:
-                for k, source in enumerate(sources):
-                    wanted = self._image(truths[k] if truths else self._median(images[k], window))
-                    for frame, desired in zip(source.frames(), wanted.frames(), strict=True):
-                        found = survey(frame, Needs.for_range(source.dtype, span))
-                        learn(frame, desired, found.levels(span).span)
-                    advance(1)
-        if name == "auto" and clean:
-            pairs = tuning_pairs(sources, [*map(self._image, clean)], span)
-            weights = self._checked(weights, window, pairs)
-        self.weights_, self.p_, self.learning_curve_ = weights, p, np.concatenate([[], *curves])
+                frames = Stack(pair.noisy).frame(()), Stack(pair.clean).frame(())
+                curves.append(self._adapt(weights, search, frames, pair.span))
+            chosen = search.cautious(weights, pairs)
+            if chosen is None:
+                self._keep(search.equal(weights), 0, curves)
+            else:
+                self._keep(chosen, self.p, curves)
+            return
+
+        with tracking("fit", len(sources)) as advance:
+            for k, source in enumerate(sources):
+                desired = self._median(images[k], window) if clean is None else clean[k]
+                curves += self._adapt_to_image(weights, search, source, self._image(desired))
+                advance(1)
+        chosen = search.shared(weights)
+        if self.rule == "auto" and clean is not None:
+            truths = [*map(self._image, clean)]
+            chosen = search.tuned(
+                weights, tuning_pairs(sources, truths, self.data_range, _SEARCH_BUDGET)
+            )
+            if not fresh:  # the search has seen these images only
+                share = len(images) / self.n_images_seen_
+                chosen = search.blend(self._learned_weights(), chosen, share)
+        self._keep(chosen, self.p, curves)
+
+    def _keep(self, weights: Weights, p: float, curves: list[np.ndarray]) -> None:
+        self.weights_, self.angular_weights_ = weights.distance, weights.angular.copy()
+        self.p_ = float(p)
+        self.learning_curve_ = np.concatenate([[], *curves])
+
+    def _adapt_to_image(
+        self, weights: np.ndarray, search: WeightSearch, noisy: Image, desired: Image
+    ) -> list[np.ndarray]:
+        curves = []
+        for frames in zip(noisy.frames(), desired.frames(), strict=True):
+            found = survey(frames[0], Needs.for_range(noisy.dtype, self.data_range))
+            curves.append(self._adapt(weights, search, frames, found.levels(self.data_range).span))
+        return curves
+
+    def _adapt(
+        self, weights: np.ndarray, search: WeightSearch, frames: tuple[Frame, Frame], span: float
+    ) -> np.ndarray:
+        """Update `weights` by the rule over a noisy and a desired frame; return its errors."""
+        rule = Rule(float(self.p), float(self.learning_rate), self.rule == "median_center")
+        border = check_border(self.mode, self.cval, frames[0].data.dtype)
+        return adapt(weights, search.angular, search.window, frames, border, span / 255, rule)
 
     def _median(self, image: np.ndarray, window: np.ndarray) -> np.ndarray:
         shared = ("mode", "cval", "channel_axis", "axes", "workers")
         return median_filter(image, window, **{name: getattr(self, name) for name in shared})
-
-    def _error(self, weights: np.ndarray, pairs: list[Pair]) -> float:
-        options: dict[str, Any] = self._parameters() | PLANAR | {"weights": weights}
-        return log_error(pairs, lambda pair: weighted_vector_filter(pair.noisy, **options))
-
-    def _checked(self, weights: np.ndarray, window: np.ndarray, pairs: list[Pair]) -> np.ndarray:
-        """The rule can overshoot the centre's weight, so that impulses pass."""
-        trials = [_towards_equal(weights, window, share) for share in (0.8, 0.6, 0.4)]
-        errors = [self._error(trial, pairs) for trial in trials]
-        overshot = min(errors) < self._error(weights, pairs) - _CLEAR_GAIN
-        return trials[np.argmin(errors)] if overshot else weights
-
-    def _cautious(
-        self, weights: np.ndarray, window: np.ndarray, pairs: list[Pair]
-    ) -> tuple[np.ndarray, float]:
-        """Return the most nearly equal weights that keep most of the gain over the VMF."""
-        equal = _towards_equal(weights, window, 0)
-        centred = equal.copy()
-        centred[reach_of(window)] *= 2
-        trials = [centred, *(_towards_equal(weights, window, share) for share in (0.5, 0.75, 1))]
-        plain = log_error(
-            pairs, lambda pair: vector_median_filter(pair.noisy, window, channel_axis=0)
-        )
-        gains = plain - np.array([self._error(trial, pairs) for trial in trials])
-        if gains.max() < _CLEAR_GAIN:
-            return equal, 0.0
-        return trials[np.argmax(gains >= 0.6 * gains.max())], float(self.p)
-
-
-def _towards_equal(weights: np.ndarray, window: np.ndarray, share: float) -> np.ndarray:
-    """Keep this share of the weights' departure from their mean."""
-    equal = window * (weights[window].mean() or 1.0)
-    return equal + share * (weights - equal)

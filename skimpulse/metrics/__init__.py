@@ -11,9 +11,10 @@ from ._measures import (
     normalized_mean_squared_error,
 )
 from ._scorers import _Scorer as _Scorer  # pickled searches of release 0.1.0 look for it here
-from ._scorers import make_image_scorer, ncd_scorer, psnr_scorer, ssim_scorer
+from ._scorers import blind_psnr_scorer, make_image_scorer, ncd_scorer, psnr_scorer, ssim_scorer
 
 __all__ = [
+    "blind_psnr_scorer",
     "classification_accuracy_ratio",
     "impulse_detection_ratio",
     "make_image_scorer",

@@ -8,25 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.checks import check_binary, check_data_range
-from .._core.image import Image, as_numbers
+from .._core.image import Image
 from .._core.survey import span_of
+from ._blocks import as_pair, block_indices, blocks, check_same_shape, read_block
 
-
-def _same_shape(true: np.ndarray, test: np.ndarray) -> None:
-    if true.shape != test.shape:
-        raise ValueError(f"both arrays must have one shape, got {true.shape} and {test.shape}")
-
-
-def as_floats(image_true: ArrayLike, image_test: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """Return both images as floats, with NaN wherever either has a missing sample."""
-    arrays = as_numbers("image_true", image_true), as_numbers("image_test", image_test)
-    _same_shape(*arrays)
-    true, test = (np.ma.filled(array.astype(float), np.nan) for array in arrays)
-    missing = ~(np.isfinite(true) & np.isfinite(test))
-    if missing.all():
-        raise ValueError("the images have no finite, unmasked sample in common")
-    true[missing] = test[missing] = np.nan
-    return true, test
+#: The PSNR of a perfect result, in dB; scikit-learn cannot average infinities.
+_PERFECT = 200.0
+#: How far scikit-image's default SSIM window reaches from its centre.
+_SSIM_REACH = 3
 
 
 def _ratio(error: float, size: float) -> float:
@@ -40,12 +29,12 @@ def mean_absolute_error(image_true: ArrayLike, image_test: ArrayLike) -> float:
     ----------
     image_true, image_test : array_like
         The clean image and the one to judge. As in all measures here, samples
-        that are NaN, infinite or masked in either are left out.
+        that are NaN, infinite or masked in the clean image are left out.
 
     Returns
     -------
     float
-        The error.
+        The error; infinite if `image_test` lacks a sample that `image_true` has.
 
     Examples
     --------
@@ -53,8 +42,13 @@ def mean_absolute_error(image_true: ArrayLike, image_test: ArrayLike) -> float:
     >>> metrics.mean_absolute_error([[10, 20]], [[12, 14]])
     4.0
     """
-    true, test = as_floats(image_true, image_test)
-    return float(np.nanmean(np.abs(true - test)))
+    error, count = 0.0, 0
+    for block in blocks(*as_pair(image_true, image_test)):
+        if block.lost.any():
+            return math.inf
+        error += np.abs(block.true - block.test).sum()
+        count += block.known.sum()
+    return float(error / count)
 
 
 def normalized_mean_squared_error(image_true: ArrayLike, image_test: ArrayLike) -> float:
@@ -68,7 +62,8 @@ def normalized_mean_squared_error(image_true: ArrayLike, image_test: ArrayLike) 
     Returns
     -------
     float
-        The error; infinite if only the clean image is all zero.
+        The error; infinite if only the clean image is all zero, or if `image_test`
+        lacks a sample that it has.
 
     Examples
     --------
@@ -76,8 +71,13 @@ def normalized_mean_squared_error(image_true: ArrayLike, image_test: ArrayLike) 
     >>> metrics.normalized_mean_squared_error([[3, 4]], [[3, 3]])
     0.04
     """
-    true, test = as_floats(image_true, image_test)
-    return _ratio(np.nansum((true - test) ** 2), np.nansum(true**2))
+    error = energy = 0.0
+    for block in blocks(*as_pair(image_true, image_test)):
+        if block.lost.any():
+            return math.inf
+        error += np.sum((block.true - block.test) ** 2)
+        energy += np.sum(block.true**2)
+    return _ratio(error, energy)
 
 
 def normalized_color_difference(
@@ -101,7 +101,7 @@ def normalized_color_difference(
     Returns
     -------
     float
-        The error.
+        The error; infinite if `image_test` lacks a sample that `image_true` has.
 
     Examples
     --------
@@ -115,22 +115,91 @@ def normalized_color_difference(
     """
     from skimage.color import rgb2luv
 
-    true, test = as_floats(image_true, image_test)
+    true, test = as_pair(image_true, image_test)
     if channel_axis is None or true.ndim < 3 or Image(true, channel_axis, None).channels != 3:
         raise ValueError(
             f"NCD needs RGB images with 3 entries along channel_axis, got shape {true.shape} "
             f"and channel_axis={channel_axis}"
         )
-    span = check_data_range(data_range) or span_of(as_numbers("image_true", image_true))
-    true, test = (np.moveaxis(image, channel_axis, -1).reshape(-1, 3) for image in (true, test))
-    known = np.isfinite(true).all(axis=1)
-    true, test = (rgb2luv((pixels[known] / span).clip(0, 1)) for pixels in (true, test))
-    return _ratio(np.linalg.norm(true - test, axis=1).sum(), np.linalg.norm(true, axis=1).sum())
+    span = check_data_range(data_range) or span_of(true)
+    true, test = (np.moveaxis(image, channel_axis, -1) for image in (true, test))
+    error = length = 0.0
+    for index in block_indices(true.shape[:-1]):
+        block = read_block(true, test, index)
+        if block.lost.any():
+            return math.inf
+        whole = block.known.all(axis=-1)
+        luv_true = rgb2luv((block.true[whole] / span).clip(0, 1))
+        luv_test = rgb2luv((block.test[whole] / span).clip(0, 1))
+        error += np.linalg.norm(luv_true - luv_test, axis=1).sum()
+        length += np.linalg.norm(luv_true, axis=1).sum()
+    return _ratio(error, length)
+
+
+def psnr(image_true: ArrayLike, image_test: ArrayLike, *, data_range: float) -> float:
+    """Return the PSNR, which stays finite so that a search can still rank its candidates.
+
+    A sample that only `image_test` lacks is wrong by the whole range, or by as
+    much as the worst of the others if that is more.
+    """
+    error, worst, count, lost = 0.0, 1.0, 0, 0
+    for block in blocks(*as_pair(image_true, image_test)):
+        squares = ((block.true - block.test) / data_range) ** 2
+        error += squares.sum()
+        worst = max(worst, squares.max())
+        count += block.known.sum()
+        lost += block.lost.sum()
+    if lost:
+        error += lost * worst
+    return min(-10 * math.log10(error / count), _PERFECT) if error else _PERFECT
+
+
+def ssim(
+    image_true: ArrayLike, image_test: ArrayLike, *, channel_axis: int | None, data_range: float
+) -> float:
+    """Return scikit-image's mean SSIM, in which a window with a lost sample counts as -1."""
+    from scipy.ndimage import maximum_filter
+    from skimage.metrics import structural_similarity
+
+    true, test = as_pair(image_true, image_test)
+    if channel_axis is None and true.shape[-1] == 1:
+        channel_axis = -1
+    true, test = (
+        image[None] if channel_axis is None else np.moveaxis(image, channel_axis, 0)
+        for image in (true, test)
+    )
+    margin = 2 * _SSIM_REACH
+    if min(true.shape[1:]) <= margin:
+        raise ValueError(
+            f"SSIM needs at least {margin + 1} samples along each axis but channel_axis, "
+            f"got sides of {true.shape[1:]} with channel_axis={channel_axis}"
+        )
+    centres = (slice(_SSIM_REACH, -_SSIM_REACH),) * (true.ndim - 1)
+    total, count = 0.0, 0
+    for channel_true, channel_test in zip(true, test, strict=True):
+        for index in block_indices(tuple(side - margin for side in channel_true.shape)):
+            widened = tuple(slice(part.start, part.stop + margin) for part in index)
+            block = read_block(channel_true, channel_test, widened)
+            if not block.known.any():
+                continue
+            # Any gaps agree, at a level that adds little contrast to the windows that hold them.
+            gaps = ~block.known
+            block.true[gaps] = block.test[gaps] = block.true.mean(where=block.known)
+            _, similarity = structural_similarity(
+                block.true, block.test, data_range=data_range, full=True
+            )
+            if block.lost.any():
+                similarity[maximum_filter(block.lost, margin + 1)] = -1
+            total += similarity[centres][block.known[centres]].sum()
+            count += block.known[centres].sum()
+    if not count:
+        raise ValueError("the clean image has no finite, unmasked sample away from its border")
+    return float(total / count)
 
 
 def _masks(mask_true: ArrayLike, mask_test: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     true, test = check_binary("mask_true", mask_true), check_binary("mask_test", mask_test)
-    _same_shape(true, test)
+    check_same_shape(true, test)
     return true, test
 
 

@@ -3,45 +3,27 @@
 from __future__ import annotations
 
 import inspect
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._core.batches import as_images, as_references
-from .._core.checks import check_flag
+from .._core.batches import as_images, as_references, in_memory
+from .._core.checks import check_flag, warn_caller
 from .._core.survey import span_of
-from ._measures import as_floats, normalized_color_difference
-
-#: The PSNR of a perfect result, in dB; scikit-learn cannot average infinities.
-_PERFECT = 200.0
-
-
-def _psnr(image_true: ArrayLike, image_test: ArrayLike, *, data_range: float) -> float:
-    true, test = as_floats(image_true, image_test)
-    error = np.nanmean(((true - test) / data_range) ** 2)
-    return min(-10 * math.log10(error), _PERFECT) if error else _PERFECT
+from ._blocks import has_lost_samples
+from ._measures import normalized_color_difference, psnr, ssim
+from ._steps import layout_setting, steps_of
 
 
-def _ssim(
-    image_true: ArrayLike, image_test: ArrayLike, *, channel_axis: int | None, data_range: float
-) -> float:
-    from skimage.metrics import structural_similarity
-
-    # Missing samples agree, at zero.
-    true, test = (np.nan_to_num(image) for image in as_floats(image_true, image_test))
-    return structural_similarity(true, test, channel_axis=channel_axis, data_range=data_range)
-
-
-def _setting(estimator: Any, name: str) -> Any:
-    """A parameter of the estimator, or of the last step within it that sets it."""
-    estimator = getattr(estimator, "best_estimator_", estimator)
-    params = estimator.get_params() if hasattr(estimator, "get_params") else {}
-    values = [v for key, v in params.items() if key.split("__")[-1] == name and v is not None]
-    return values[-1] if values else None
+def _images_of(estimator: Any, batch: Any) -> list[np.ndarray]:
+    """Split what goes into or comes out of an estimator into its images."""
+    image_shape = layout_setting(estimator, "image_shape")
+    images = as_images("X", batch, least_axes=1)
+    if image_shape is not None and images[0].ndim == 1:
+        return as_images("X", batch, image_shape)
+    return images
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,25 +32,32 @@ class _Scorer:
     sign: int
     options: dict[str, Any]
 
-    def __call__(self, estimator: Any, X: Any, y: Any) -> float:
+    def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
         if y is None:
-            raise ValueError("scoring needs the clean images as y, got None")
-        shape, channel_axis = (
-            _setting(estimator, "image_shape"),
-            _setting(estimator, "channel_axis"),
-        )
-        tests = as_images("X", estimator.transform(X), shape)
-        trues = as_references(y, tests, shape)
-        span, accepted = (
-            _setting(estimator, "data_range"),
-            inspect.signature(self.metric).parameters,
-        )
-        scores = []
-        for true, test in zip(trues, tests, strict=True):
-            known = {"channel_axis": channel_axis, "data_range": span or span_of(true)}
-            options = {name: value for name, value in known.items() if name in accepted}
-            scores.append(self.metric(true, test, **options | self.options))
+            raise ValueError(
+                "scoring needs the clean images as y, got None: without them, pass "
+                "scoring=skimpulse.metrics.blind_psnr_scorer"
+            )
+        results = _images_of(estimator, estimator.transform(X))
+        clean = as_references(y, results)
+        channel_axis = layout_setting(estimator, "channel_axis")
+        scores = [
+            self._score(in_memory(true), in_memory(test), channel_axis)
+            for true, test in zip(clean, results, strict=True)
+        ]
         return self.sign * float(np.mean(scores))
+
+    def _score(self, true: np.ndarray, test: np.ndarray, channel_axis: int | None) -> float:
+        if has_lost_samples(true, test):
+            warn_caller(
+                "the result has NaN, infinite or masked samples where y has values, which counts "
+                "against it: mask them in y too to leave them out"
+            )
+        # The range is never the estimator's, or a search would favour the largest.
+        inferred = {"channel_axis": channel_axis, "data_range": span_of(true)}
+        accepted = inspect.signature(self.metric).parameters
+        options = {name: value for name, value in inferred.items() if name in accepted}
+        return self.metric(true, test, **options | self.options)
 
 
 def make_image_scorer(
@@ -80,12 +69,12 @@ def make_image_scorer(
     ----------
     metric : callable
         Called as ``metric(clean, filtered, **kwargs)`` for each image. If it has
-        the parameters `channel_axis` or `data_range`, it gets the estimator's; a
-        range that the estimator leaves open is inferred from the clean image.
+        the parameter `channel_axis`, it gets the estimator's. If it has
+        `data_range`, it gets the range inferred from the clean image.
     greater_is_better : bool, default True
         False for an error, which is then negated.
     **kwargs
-        Passed on to `metric`.
+        Passed on to `metric`, in place of those two if they are among them.
 
     Returns
     -------
@@ -107,7 +96,7 @@ def make_image_scorer(
     return _Scorer(metric, 1 if check_flag("greater_is_better", greater_is_better) else -1, kwargs)
 
 
-def psnr_scorer(estimator: Any, X: Any, y: Any) -> float:
+def psnr_scorer(estimator: Any, X: Any, y: Any = None) -> float:
     """Return the mean PSNR of a transformer's output, in dB.
 
     Parameters
@@ -120,7 +109,8 @@ def psnr_scorer(estimator: Any, X: Any, y: Any) -> float:
     Returns
     -------
     float
-        The score. A perfect image counts as 200 dB.
+        The score, with the range of each clean image as its peak. A perfect image
+        counts as 200 dB.
 
     Examples
     --------
@@ -130,10 +120,60 @@ def psnr_scorer(estimator: Any, X: Any, y: Any) -> float:
     >>> round(si.metrics.psnr_scorer(si.MedianFilter(), clean + 0.01, clean))
     40
     """
-    return make_image_scorer(_psnr)(estimator, X, y)
+    return make_image_scorer(psnr)(estimator, X, y)
 
 
-def ssim_scorer(estimator: Any, X: Any, y: Any) -> float:
+def blind_psnr_scorer(estimator: Any, X: Any, y: Any = None) -> float:
+    """Return the mean PSNR of a transformer's output against an estimate of the clean images.
+
+    The estimate is what :func:`~skimpulse.denoise_impulse` makes of `X`, so a search
+    needs no clean images. It is worked out once for all candidates.
+
+    Parameters
+    ----------
+    estimator : transformer
+        One of skimpulse's image transformers, or a pipeline that holds one.
+    X : array_like or list of images
+        The noisy images.
+    y : None
+        Ignored.
+
+    Returns
+    -------
+    float
+        The score in dB. It ranks filters as the true PSNR does, but is higher.
+
+    Notes
+    -----
+    It cannot judge :class:`~skimpulse.ImpulseDenoiser`, whose defaults give the
+    estimate itself. A side of more than 1024 pixels is judged on four strips of 256.
+
+    Examples
+    --------
+    >>> import skimpulse as si
+    >>> from skimage import data
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> clean = data.camera()[:256].reshape(2, 128, 512)
+    >>> noisy = si.add_impulse_noise(clean, 0.05, rng=0)
+    >>> grid, scorer = {"footprint": [1, 3, 9]}, si.metrics.blind_psnr_scorer
+    >>> GridSearchCV(si.MedianFilter(), grid, scoring=scorer, cv=2).fit(noisy).best_params_
+    {'footprint': 3}
+    """
+    # The denoiser lies above this package, so the transformers bring it.
+    step = next((step for step in steps_of(estimator) if hasattr(step, "_blind_psnr")), None)
+    if step is None:
+        raise TypeError(
+            "blind_psnr_scorer needs one of skimpulse's image transformers, or a pipeline with "
+            f"one, got {estimator!r}: for any other, use psnr_scorer with the output of "
+            "ImpulseDenoiser as y"
+        )
+    results = _images_of(estimator, estimator.transform(X))
+    noisy = _images_of(estimator, X)
+    scores = [step._blind_psnr(*pair) for pair in zip(noisy, results, strict=True)]
+    return float(np.mean(scores))
+
+
+def ssim_scorer(estimator: Any, X: Any, y: Any = None) -> float:
     """Return the mean structural similarity of a transformer's output.
 
     Parameters
@@ -156,10 +196,10 @@ def ssim_scorer(estimator: Any, X: Any, y: Any) -> float:
     >>> si.metrics.ssim_scorer(si.MedianFilter(), clean, clean)
     1.0
     """
-    return make_image_scorer(_ssim)(estimator, X, y)
+    return make_image_scorer(ssim)(estimator, X, y)
 
 
-def ncd_scorer(estimator: Any, X: Any, y: Any) -> float:
+def ncd_scorer(estimator: Any, X: Any, y: Any = None) -> float:
     """Return the mean NCD of a transformer's output, negated so that greater is better.
 
     Parameters

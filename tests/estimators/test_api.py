@@ -1,9 +1,11 @@
+import dataclasses
 import inspect
 import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.datasets import load_digits
 from sklearn.exceptions import NotFittedError
@@ -11,6 +13,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.estimator_checks import estimator_checks_generator, parametrize_with_checks
+from sklearn.utils.validation import check_is_fitted
 
 import skimpulse as si
 
@@ -137,3 +140,106 @@ def test_clean_images_must_match():
 def test_learners_need_fit(cls):
     with pytest.raises(NotFittedError):
         cls(channel_axis=-1).transform(NOISY)
+
+
+@pytest.mark.parametrize("globally", [False, True])
+def test_pandas_output_applies_to_flat_rows_only(globally):
+    clean = np.stack([images.grey(32, 32), images.grey(32, 32).T])
+    X = si.add_impulse_noise(clean, 0.2, rng=0)
+    rows, clean_rows = X.reshape(2, -1), clean.reshape(2, -1)
+    denoiser, median = si.ImpulseDenoiser(image_shape=(32, 32)), si.MedianFilter()
+    expected = clone(denoiser).fit_transform(rows, clean_rows)
+    if not globally:
+        make_pipeline(denoiser, median).set_output(transform="pandas")
+    with config_context(transform_output="pandas" if globally else "default"):
+        assert_same(denoiser.fit_transform(rows, clean_rows).to_numpy(), expected)
+        assert denoiser.score(rows, clean_rows) > 25
+        assert_same(median.fit(X).transform(X), si.median_filter(X))
+        assert_same(median.fit_transform(list(X))[1], si.median_filter(X[1]))
+        table = clone(median).set_params(image_shape=(32, 32)).fit_transform(rows)
+        assert isinstance(table, pd.DataFrame)
+
+
+@pytest.mark.parametrize("cls", [si.SimilarityFilter, si.WeightedVectorFilter])
+@pytest.mark.parametrize("fitted_before", [False, True])
+def test_a_failed_fit_leaves_no_fit(cls, fitted_before):
+    model, X = cls(image_shape=(40, 48, 3), channel_axis=-1), NOISY[0].reshape(1, -1)
+    if fitted_before:
+        model.fit(X)
+    with pytest.raises(ValueError, match="footprint"):
+        model.set_params(footprint=4).fit(X)
+    with pytest.raises(NotFittedError):
+        check_is_fitted(model)
+
+
+def test_a_failed_partial_fit_changes_nothing():
+    model = si.WeightedVectorFilter(rule="reference", channel_axis=-1).fit(NOISY[:1], CLEAN[:1])
+    before = pickle.dumps(vars(model).copy())
+    with pytest.raises(ValueError, match="needs the clean images"):
+        model.partial_fit(NOISY)
+    np.testing.assert_equal(vars(model), pickle.loads(before))
+
+
+def test_a_refit_forgets_the_features():
+    model = si.MedianFilter(image_shape=(2, -1)).fit(pd.DataFrame(np.eye(4), columns=list("abcd")))
+    assert model.fit(np.eye(6)).n_features_in_ == 6
+    model.fit(pd.DataFrame(np.eye(4), columns=list("abcd")))
+    model.set_params(image_shape=None).fit(np.zeros((2, 8, 8)))
+    assert not hasattr(model, "n_features_in_")
+    assert not hasattr(model, "feature_names_in_")
+
+
+@pytest.mark.parametrize(
+    "cls", [si.MedianFilter, si.SimilarityFilter, si.WeightedVectorFilter, si.ImpulseDenoiser]
+)
+def test_subclasses_may_add_and_leave_out_parameters(cls):
+    class WithConstructor(cls):
+        def __init__(self, label="a", channel_axis=-1):
+            super().__init__(channel_axis=channel_axis, workers=1)
+            self.label = label
+
+    @dataclasses.dataclass(repr=False, eq=False, kw_only=True)
+    class WithField(cls):
+        label: str = "a"
+
+    expected = cls(channel_axis=-1).fit_transform(NOISY[:1], CLEAN[:1])[0]
+    for subclass in WithConstructor, WithField:
+        model = clone(subclass(label="b", channel_axis=-1))
+        assert_same(model.fit_transform(NOISY[:1], CLEAN[:1])[0], expected)
+
+
+@every_transformer
+def test_a_pickle_older_than_a_parameter_gets_its_default(cls):
+    old = cls()
+    vars(old).clear()
+    opened = pickle.loads(pickle.dumps(old))
+    assert opened.get_params() == clone(opened).get_params() == cls().get_params()
+
+
+@pytest.mark.parametrize("cls", [si.MedianFilter, si.SimilarityFilter, si.ImpulseDenoiser])
+def test_a_last_axis_of_one_is_a_channel(cls):
+    X = np.stack([image[:32, :36, 0] for image in NOISY])
+    expected = cls().fit_transform(X)[..., None]
+    assert_same(cls().fit_transform(X[..., None]), expected)
+    assert_same(np.stack(cls().fit_transform(list(X[..., None]))), expected)
+    rows = cls(image_shape=(32, 36, 1)).fit_transform(X.reshape(4, -1))
+    assert_same(rows, expected.reshape(4, -1))
+
+
+def test_one_image_with_one_channel_is_not_silently_a_batch():
+    with pytest.warns(UserWarning, match=r"pass \[image\]"):
+        si.MedianFilter().transform(images.grey()[..., None])
+
+
+def test_masks_survive_in_every_form_of_a_batch():
+    X = [np.ma.masked_equal(image[:32, :36, 0], 0) for image in NOISY]
+    expected = np.ma.stack([si.median_filter(image) for image in X])
+    results = [
+        si.MedianFilter().transform(np.ma.stack(X)),
+        np.ma.stack(si.MedianFilter().transform(X)),
+        np.ma.stack(si.MedianFilter().transform(pd.Series(X))),
+        si.MedianFilter(image_shape=(32, 36)).transform([image.ravel() for image in X]),
+    ]
+    for result in results:
+        assert_same(result.mask.ravel(), expected.mask.ravel())
+        assert_same(result.compressed(), expected.compressed())

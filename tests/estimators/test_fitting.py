@@ -90,3 +90,48 @@ def test_denoiser_fitted_on_unlike_images_treats_each_on_its_own():
     assert_same(
         *(np.stack(d.transform(X)) for d in (si.ImpulseDenoiser().fit(X), si.ImpulseDenoiser()))
     )
+
+
+@pytest.mark.parametrize(
+    ("noise", "gain"),
+    # Salt and pepper in each channel hits 27% of the pixels, which leaves less to keep.
+    [({}, 1.0), ({"kind": "random"}, 1.5), ({"kind": "random", "correlation": 1}, 1.5)],
+    ids=str,
+)
+def test_weights_from_a_busy_picture_suit_smooth_ones(noise, gain):
+    busy = data.astronaut()[::2, ::2]
+    busy = np.dstack([data.gravel()[:256, :256]] * 3) // 2 + busy // 2
+    fitted = si.WeightedVectorFilter(channel_axis=-1).fit([images.noisy(busy, **noise)], [busy])
+    plain = si.VectorMedianFilter(channel_axis=-1)
+    gains = []
+    for clean in data.chelsea(), data.coffee(), data.rocket(), data.astronaut():
+        test = [images.noisy(clean, rng=1, **noise)], [clean]
+        gains.append(fitted.score(*test) - plain.score(*test))
+    assert min(gains) > -0.5
+    assert np.mean(gains) > gain
+
+
+def test_learned_weights_reproduce_the_transform():
+    X = [images.noisy(FIRST)]
+    model = si.WeightedVectorFilter(channel_axis=-1).fit(X, [FIRST])
+    learned = {"weights": model.weights_, "angular_weights": model.angular_weights_, "p": model.p_}
+    assert_same(model.transform(X)[0], si.weighted_vector_filter(X[0], channel_axis=-1, **learned))
+    given = np.arange(9.0).reshape(3, 3)
+    assert_same(model.set_params(angular_weights=given).fit(X, [FIRST]).angular_weights_, given)
+
+
+@pytest.mark.parametrize("footprint", [1, 5, [[0, 1, 0], [1, 0, 1], [0, 1, 0]]], ids=str)
+def test_weights_keep_to_the_footprint_despite_missing_samples(footprint):
+    clean = np.ma.masked_greater(FIRST[:48, :48], 200)
+    model = si.WeightedVectorFilter(footprint, channel_axis=-1).fit([spotted(clean)], [clean])
+    window = np.ones((footprint,) * 2) if np.isscalar(footprint) else footprint
+    assert_same(model.weights_ > 0, np.array(window, bool))
+
+
+def test_partial_fit_remembers_what_the_search_found():
+    light, heavy = ([spotted(FIRST, amount)] for amount in (0.02, 0.3))
+    models = [si.WeightedVectorFilter(channel_axis=-1).fit(X, [FIRST]) for X in (light, heavy)]
+    high, low = (model.weights_[1, 1] for model in models)
+    both = models[0].partial_fit(heavy, [FIRST]).weights_[1, 1]
+    assert both == pytest.approx((high + low) / 2)
+    assert high > 1.5 * low

@@ -1,0 +1,104 @@
+"""y holds clean images only if it resembles X."""
+
+import io
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+from scipy import ndimage, sparse
+from sklearn.datasets import load_digits
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+
+import skimpulse as si
+from skimpulse.estimators._targets import clean_images
+
+from .. import images
+from ..catalogue import assert_same
+
+PHOTO = images.grey()
+NOISES = [
+    {"amount": 0.0},
+    {"amount": 0.02},
+    {"amount": 0.7},
+    {"amount": 0.7, "kind": "salt"},
+    {"amount": 0.1, "kind": "random"},
+    {"amount": 0.6, "kind": "random"},
+]
+every_noise = pytest.mark.parametrize("noise", NOISES, ids=str)
+MASKS = {
+    "bool": PHOTO > 100,
+    "0 and 1": (PHOTO > 100).astype(int),
+    "0 and 255": (PHOTO > 100) * np.uint8(255),
+    "classes": PHOTO // 64,
+    "instances": ndimage.label(PHOTO > 150)[0],
+    "empty": np.zeros_like(PHOTO),
+    "smaller": (PHOTO > 100)[::2, ::2].astype(int),
+    "one-hot": np.eye(4)[PHOTO // 64],
+}
+
+
+@every_noise
+@pytest.mark.parametrize(
+    "clean",
+    [PHOTO, PHOTO / 255, images.colour(), images.page(False), images.page(True), PHOTO > 100],
+    ids=["grey", "float", "colour", "binary text", "smooth text", "bool"],
+)
+def test_clean_images_are_recognised(clean, noise):
+    assert_same(clean_images([clean], [images.noisy(clean, **noise)])[0], clean)
+
+
+def test_clean_images_are_recognised_under_grain_and_compression():
+    file = io.BytesIO()
+    Image.fromarray(images.noisy(PHOTO)).save(file, "JPEG", quality=60)
+    for noisy in images.noisy(PHOTO, sigma=30), np.array(Image.open(file)):
+        assert_same(clean_images([PHOTO], [noisy])[0], PHOTO)
+
+
+@every_noise
+@pytest.mark.parametrize("mask", MASKS.values(), ids=MASKS)
+def test_segmentation_masks_are_not(mask, noise):
+    assert clean_images([mask], [images.noisy(PHOTO, **noise)]) is None
+
+
+@pytest.mark.parametrize(
+    "y",
+    [[3], ["cat"], [[1, 2]], [{"box": 1}], [[[1], [2, 3]]], sparse.eye(1, 5), [PHOTO[::-1]]],
+    ids=["label", "name", "outputs", "records", "ragged", "sparse", "another picture"],
+)
+def test_other_targets_are_not(y):
+    assert clean_images(y, [images.noisy(PHOTO)]) is None
+
+
+@pytest.mark.parametrize("cls", [si.MedianFilter, si.SimilarityFilter, si.WeightedVectorFilter])
+@pytest.mark.parametrize("dtype", [int, float])
+def test_a_label_for_each_pixel_goes_to_the_classifier(cls, dtype):
+    X = load_digits().data[:40]
+    step = cls(image_shape=(8, 8))
+    make_pipeline(step, KNeighborsClassifier()).fit(X / 16, (X > 8).astype(dtype))
+    assert_same(step.transform(X / 16), cls(image_shape=(8, 8)).fit_transform(X / 16))
+
+
+def test_every_form_of_y_teaches_the_same():
+    clean = np.stack([PHOTO, PHOTO[::-1]])
+    X = si.add_impulse_noise(clean, 0.1, kind="random", rng=0)
+    model = si.WeightedVectorFilter()
+    expected = model.fit(X, clean).learning_curve_
+    assert not np.array_equal(model.fit(X).learning_curve_, expected)
+    rows = clean.reshape(2, -1)
+    series = pd.Series(list(clean), index=[7, 3])
+    for y in series, list(clean), da.from_array(clean), rows, pd.DataFrame(rows):
+        assert_same(model.fit(X, y).learning_curve_, expected)
+        assert model.score(X, y) == model.score(X, clean)
+    model.set_params(image_shape=PHOTO.shape)
+    assert_same(model.fit(X.reshape(2, -1), series).learning_curve_, expected)
+
+
+def test_clean_images_on_another_scale_are_not_silently_ignored():
+    noisy = images.noisy(PHOTO)
+    with pytest.raises(ValueError, match="one scale"):
+        si.SimilarityFilter().fit([noisy], [PHOTO / 255])
+    with pytest.warns(UserWarning, match="another scale"):
+        assert clean_images([PHOTO / 255], [noisy.astype(float)]) is None

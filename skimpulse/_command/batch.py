@@ -1,0 +1,133 @@
+"""Running the command on each of its files."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import tempfile
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from PIL import Image
+
+import skimpulse as si
+
+from . import formats
+from .errors import FileError, UsageError, explained, one_line
+from .job import Job
+from .methods import Method, describe_methods
+from .outputs import Destination
+from .progress import progress_line
+
+_DEMO_AMOUNT = 0.3
+
+
+def run(options: argparse.Namespace, output_stem: str | None) -> int:
+    """Do what the command line asks, and return the exit status."""
+    if options.list:
+        print(describe_methods())
+        return 0
+    if options.demo and (options.files or options.clean):
+        raise UsageError("--demo takes no file")
+    if not options.demo and not options.files:
+        raise UsageError("name a file or a folder, or try --demo or --help")
+    if not options.demo:
+        return _run_files(options, output_stem)
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            noisy, options.clean = _write_demo(Path(folder))
+        except FileError as error:
+            _complain(f"error: {error}")
+            return 1
+        options.files, options.compare = [noisy], True
+        return _run_files(options, output_stem)
+
+
+def _write_demo(folder: Path) -> tuple[Path, Path]:
+    """Save a photograph with noise and without, and return the two paths."""
+    from skimage import data
+
+    paths = folder / "demo.png", folder / "original.png"
+    with explained("cannot prepare the demo"):
+        clean = data.chelsea()
+        noisy = si.add_impulse_noise(clean, _DEMO_AMOUNT, kind="random", channel_axis=-1, rng=0)
+        for image, path in zip((noisy, clean), paths, strict=True):
+            Image.fromarray(image).save(path)
+    return paths
+
+
+def _run_files(options: argparse.Namespace, output_stem: str | None) -> int:
+    settings = dict(options.settings)
+    if options.method:
+        Method(options.method, settings)  # refuse a wrong name once, not for each file
+    several = len(options.files) > 1 or options.files[0].is_dir()
+    if several and options.clean and not options.clean.is_dir():
+        raise UsageError("with several files, --clean must be a folder of files of the same names")
+
+    paths, failed = _expand(options.files)
+    inputs = [*paths, *filter(None, (_original(path, options.clean) for path in paths))]
+    if isinstance(settings.get("mask"), str):
+        inputs.append(Path(settings["mask"]))
+    destination = Destination(options.output, several, output_stem, inputs, options.force)
+
+    for number, path in enumerate(paths, 1):
+        name = path.name if options.demo else str(path)
+        job = Job(path, _original(path, options.clean), destination, options)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            try:
+                with progress_line(f"{number}/{len(paths)}"), explained(f"cannot clean {name}"):
+                    report = job.run()
+            except FileError as error:
+                _complain(f"error: {error}")
+                failed = True
+                continue
+        _say(f"{name}: {report}")
+        for message in dict.fromkeys(one_line(warning.message) for warning in caught):
+            _complain(f"warning: {name}: {message}")
+    return 1 if failed else 0
+
+
+def _expand(given: Sequence[Path]) -> tuple[list[Path], bool]:
+    """Return the files, with each folder's images in its place, and whether a folder failed."""
+    paths, failed = [], False
+    for path in given:
+        try:
+            with explained(f"cannot read {path}"):
+                paths += _images_in(path) if path.is_dir() else [path]
+        except FileError as error:
+            _complain(f"error: {error}")
+            failed = True
+    return list(dict.fromkeys(paths)), failed
+
+
+def _images_in(folder: Path) -> list[Path]:
+    images = [
+        path
+        for path in sorted(folder.iterdir())
+        if formats.is_image_name(path)
+        and not path.name.startswith(".")
+        and not Destination.is_result_name(path)
+        and not path.is_dir()
+    ]
+    if not images:
+        raise ValueError("the folder holds no image to clean")
+    return images
+
+
+def _original(path: Path, clean: Path | None) -> Path | None:
+    """Return the noise-free file that --clean gives for `path`."""
+    if clean is not None and clean.is_dir():
+        return clean / path.name
+    return clean
+
+
+def _say(line: str) -> None:
+    # A file's name may hold characters that the terminal's encoding lacks.
+    encoding = sys.stdout.encoding or "utf-8"
+    print(line.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def _complain(message: str) -> None:
+    print(f"skimpulse: {message}", file=sys.stderr)

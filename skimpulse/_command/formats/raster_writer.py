@@ -1,0 +1,138 @@
+"""Writing PNG, JPEG and whatever else Pillow knows."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from typing import Any, BinaryIO
+
+import numpy as np
+from PIL import Image, PngImagePlugin
+
+from . import deep
+from .appearance import conversion_notes, standard
+from .picture import (
+    DPI,
+    EXIF,
+    ICC_PROFILE,
+    PNG_COLOUR,
+    TEXT,
+    TIMING,
+    XMP,
+    Colour,
+    Picture,
+    loss_notes,
+)
+
+
+@dataclass(frozen=True)
+class _Format:
+    """What a format can hold, and the options with which Pillow writes it best."""
+
+    metadata: Collection[str] = ()
+    alpha: bool = True
+    sixteen_bits: bool = False
+    #: What happens to the samples, if they may not come back exactly.
+    caveat: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+_FORMATS = {
+    "PNG": _Format((ICC_PROFILE, DPI, EXIF, XMP, PNG_COLOUR, TEXT, TIMING), sixteen_bits=True),
+    "JPEG": _Format(
+        (ICC_PROFILE, DPI, EXIF),
+        alpha=False,
+        caveat="JPEG is lossy",
+        options={"quality": 95, "subsampling": 0},
+    ),
+    "WEBP": _Format((ICC_PROFILE, EXIF, XMP, TIMING), options={"lossless": True, "exact": True}),
+    "AVIF": _Format((ICC_PROFILE, EXIF, XMP), caveat="AVIF is lossy", options={"quality": 95}),
+    "GIF": _Format((TIMING,), caveat="GIF holds 256 colours and no partial transparency"),
+    "JPEG2000": _Format(sixteen_bits=True),
+    "PPM": _Format(alpha=False, sixteen_bits=True),
+    "BMP": _Format((DPI,), alpha=False),
+    "TGA": _Format(),
+}
+_OTHER_FORMAT = _Format(caveat="this format may not hold the picture exactly")
+_OPTION_NAMES = {ICC_PROFILE: "icc_profile", DPI: "dpi", EXIF: "exif", XMP: "xmp"}
+_BARE_CODESTREAMS = (".j2k", ".j2c", ".jpc")
+
+
+def write(picture: Picture, file: BinaryIO, suffix: str) -> list[str]:
+    """Save a picture in the format of `suffix`, if that can hold it."""
+    name = Image.registered_extensions().get(suffix, "")
+    if name not in Image.SAVE:
+        raise ValueError("it must be named as an image file, such as .png, .tif or .fits")
+    target = _FORMATS.get(name, _OTHER_FORMAT)
+    converted = standard(picture)
+    _check(converted, target, suffix)
+
+    options = target.options | _metadata_options(converted, target.metadata)
+    if name == "PNG":
+        options["pnginfo"] = _png_chunks(converted.metadata)
+        if (key := converted.transparent) is not None:
+            options["transparency"] = key if len(key) > 1 else key[0]
+            converted = _without_alpha(converted)
+    if name == "JPEG2000":
+        options["no_jp2"] = suffix in _BARE_CODESTREAMS
+
+    first, *others = converted.frames()
+    if converted.dtype == np.uint16:
+        _write_deep(first, file, name, options)
+    else:
+        if others:
+            options |= {"save_all": True, "append_images": [*map(Image.fromarray, others)]}
+        Image.fromarray(first).save(file, name, **options)
+
+    notes = conversion_notes(picture, converted) + loss_notes([converted], target.metadata)
+    if picture.white is not None:
+        notes.append(f"scaled from 0..{picture.white} to {8 * converted.dtype.itemsize} bits")
+    return [*notes, target.caveat] if target.caveat else notes
+
+
+def _check(picture: Picture, target: _Format, suffix: str) -> None:
+    is_animation = TIMING in picture.metadata and TIMING in target.metadata
+    dtypes = ["bool", "uint8"]
+    if target.sixteen_bits and picture.count == 1:
+        dtypes.append("uint16")
+    if picture.count > 1 and not is_animation:
+        excess = f"{picture.count} frames"
+    elif picture.dtype.name not in dtypes:
+        excess = picture.dtype.name
+    elif picture.colour_count != (3 if picture.colour is Colour.RGB else 1):
+        excess = f"these {picture.channels} channels"
+    elif picture.alpha is not None and not target.alpha:
+        excess = "transparency"
+    else:
+        return
+    raise ValueError(f"{suffix} cannot hold {excess}; use {picture.suffix}")
+
+
+def _without_alpha(picture: Picture) -> Picture:
+    return replace(picture, frames=lambda: map(picture.without_alpha, picture.frames()))
+
+
+def _metadata_options(picture: Picture, supported: Collection[str]) -> dict[str, Any]:
+    kept = {key: value for key, value in picture.metadata.items() if key in supported}
+    options = {option: kept[key] for key, option in _OPTION_NAMES.items() if key in kept}
+    return options | kept.get(TIMING, {})
+
+
+def _png_chunks(metadata: dict[str, Any]) -> PngImagePlugin.PngInfo:
+    chunks = PngImagePlugin.PngInfo()
+    for name, content in metadata.get(PNG_COLOUR, {}).items():
+        chunks.add(name, content)
+    for key, text in metadata.get(TEXT, {}).items():
+        chunks.add_text(key, text)
+    if XMP in metadata:
+        chunks.add_itxt("XML:com.adobe.xmp", metadata[XMP])
+    return chunks
+
+
+def _write_deep(samples: np.ndarray, file: BinaryIO, name: str, options: dict[str, Any]) -> None:
+    if name == "PNG":
+        deep.write_png(samples, file, options)
+    elif name == "PPM":
+        deep.write_ppm(samples, file)
+    else:
+        deep.write_jpeg_2000(samples, file, bare=options["no_jp2"])

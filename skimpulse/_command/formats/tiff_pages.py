@@ -1,0 +1,108 @@
+"""Decoding the pages of a TIFF file, one at a time."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
+
+from .appearance import turn_back
+from .raster_reader import opened
+
+ORIENTATION_TAG = 274
+_JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
+_PILLOW_CODECS = (
+    *_JPEG,
+    COMPRESSION.NONE,
+    COMPRESSION.LZW,
+    COMPRESSION.PACKBITS,
+    COMPRESSION.DEFLATE,
+    COMPRESSION.ADOBE_DEFLATE,
+    COMPRESSION.CCITTRLE,
+    COMPRESSION.CCITTFAX3,
+    COMPRESSION.CCITTFAX4,
+)
+
+
+class PageDecoder:
+    """Gives the planes of pages as (rows, columns, samples), with the values as stored."""
+
+    def __init__(self, path: Path, max_samples: int, resources: contextlib.ExitStack) -> None:
+        self.path, self.max_samples, self.resources = path, max_samples, resources
+
+    def series_planes(self, series: Any) -> Iterator[np.ndarray]:
+        """Yield the planes of a series of pages."""
+        key = series.keyframe
+        if series.dataoffset is None or key.photometric == PHOTOMETRIC.YCBCR:
+            for page in series:
+                yield from self.page_planes(page)
+            return
+        # Large ImageJ files and their like describe only the first page; the rest follow it.
+        typecode = series.parent.byteorder + key.dtype.char
+        for index in range(series.size // key.size):
+            series.parent.filehandle.seek(series.dataoffset + index * key.nbytes)
+            yield from _planes(series.parent.filehandle.read_array(typecode, key.size), key)
+
+    def page_planes(self, page: Any) -> Iterator[np.ndarray]:
+        """Yield the planes of a page; a volume has several."""
+        if page is None:
+            raise ValueError("a page is missing")
+        key = page.keyframe
+        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
+        if key.compression != COMPRESSION.NONE and max(ends) > page.parent.filehandle.size:
+            raise ValueError("the file is truncated")
+        if key.photometric == PHOTOMETRIC.YCBCR and key.compression not in _JPEG:
+            yield self._by_pillow(page)  # tifffile would leave it as YCbCr
+            return
+        try:
+            planes = _planes(page.asarray(), key)
+        except (ValueError, NotImplementedError, ImportError) as error:
+            if "imagecodecs" not in str(error):
+                raise
+            planes = self._by_pillow(page)[None]
+        yield from planes
+
+    @functools.cached_property
+    def _image(self) -> Any:
+        return self.resources.enter_context(opened(self.path, self.max_samples))
+
+    def _by_pillow(self, page: Any) -> np.ndarray:
+        """Decode LZW, JPEG or fax data without imagecodecs, and undo Pillow's conversions."""
+        key = page.keyframe
+        if not _pillow_is_exact(key):
+            raise ImportError(name="imagecodecs")
+        self._image.seek(page.index)
+        is_ycbcr = key.photometric == PHOTOMETRIC.YCBCR
+        samples = np.atleast_3d(np.array(self._image.convert("RGB") if is_ycbcr else self._image))
+        if self._image.mode in ("1", "L") and key.photometric == PHOTOMETRIC.MINISWHITE:
+            samples = ~samples
+        if self._image.mode == "L":
+            samples = samples // (255 // (2**key.bitspersample - 1))
+        samples = turn_back(samples, key.tags.valueof(ORIENTATION_TAG, 1))
+        if samples.shape != (key.imagelength, key.imagewidth, key.samplesperpixel):
+            raise ImportError(name="imagecodecs")
+        return samples.astype(key.dtype)
+
+
+def _planes(samples: np.ndarray, key: Any) -> np.ndarray:
+    # `shaped` is (separate samples, depth, rows, columns, interleaved samples).
+    planes = np.moveaxis(samples.reshape(key.shaped), 0, -1)
+    return planes.reshape(*key.shaped[1:4], key.samplesperpixel)
+
+
+def _pillow_is_exact(key: Any) -> bool:
+    """Return whether Pillow can give all that a page stores."""
+    if key.imagedepth > 1 or key.is_subifd or key.compression not in _PILLOW_CODECS:
+        return False
+    if key.samplesperpixel > 1:
+        plain_alpha = all(extra == EXTRASAMPLE.UNASSALPHA for extra in key.extrasamples)
+        interleaved = key.planarconfig == PLANARCONFIG.CONTIG or not key.extrasamples
+        return key.bitspersample == 8 and plain_alpha and interleaved
+    if key.dtype.kind in "bu":
+        return key.bitspersample in (1, 2, 4, 8, 16)
+    return key.bitspersample in (16, 32) and key.parent.byteorder == "<" and key.dtype != np.float16

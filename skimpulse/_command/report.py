@@ -1,0 +1,140 @@
+"""What the command says about a file."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+import skimpulse as si
+
+from .formats.picture import Picture
+
+#: The noise of a stack is estimated in about this many frames, evenly spaced.
+_EXAMINED_FRAMES = 8
+#: The side of the central part in which spikes are counted.
+_SPIKE_AREA = 1024
+#: A spike exceeds its neighbours by this many times their own spread, which texture does not.
+_SPIKE_HEIGHT = 6
+#: A detector may have many bright spikes but has few dark ones, unlike a picture with impulses.
+_MOST_DARK_SPIKES = 0.001
+#: Denser noise is not a detector's, and leaves too few spikes isolated to judge by them.
+_MOST_DETECTOR_NOISE = 0.2
+
+
+def changed_samples(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Return where two images differ. A NaN that stays has not changed."""
+    return (before != after) & ~(np.isnan(before) & np.isnan(after))
+
+
+def changed_pixels(changed: np.ndarray) -> np.ndarray:
+    """Return where any channel of a frame changed."""
+    return np.asarray(np.atleast_3d(changed).any(axis=-1))
+
+
+@dataclass
+class Findings:
+    """The noise in a file and the share of it that changed, gathered frame by frame."""
+
+    samples: int = 0
+    changed: int = 0
+    estimates: list[si.NoiseEstimate] = field(default_factory=list)
+    detector: bool = False
+
+    def count(self, changed: np.ndarray) -> None:
+        """Add a frame, given where it changed."""
+        self.samples += changed.size
+        self.changed += int(np.count_nonzero(changed))
+
+    def examine(self, frame: np.ndarray, picture: Picture, index: int) -> None:
+        """Estimate the noise of a frame, if it is among those that stand for the stack."""
+        if index % math.ceil(picture.count / _EXAMINED_FRAMES):
+            return
+        colours = picture.without_alpha(frame)
+        channel_axis = -1 if colours.ndim == 3 else None
+        noise = si.estimate_noise(colours, channel_axis=channel_axis, data_range=picture.white)
+        self.estimates.append(noise)
+        if not self.detector and noise.amount < _MOST_DETECTOR_NOISE:
+            self.detector = looks_like_detector_frame(frame)
+
+    def summary(self, method: str) -> str:
+        """Return the noise, or else the method, and the share changed."""
+        kinds = sorted({estimate.kind for estimate in self.estimates} - {"none"})
+        if kinds:
+            amount = sum(estimate.amount for estimate in self.estimates) / len(self.estimates)
+            found = f"{' and '.join(kinds)} noise in {amount:.1%}"
+        else:
+            found = "no noise found" if self.estimates else method
+        share = self.changed / self.samples
+        # A few hot pixels would read as 0.00%.
+        if 0 < share < 0.0001:
+            return f"{found}; changed {self.changed} of the samples ({share:.5%})"
+        return f"{found}; changed {share:.2%} of the samples"
+
+    def advice(self) -> list[str]:
+        """Return what else the user might try."""
+        return ["this looks like a detector frame: try --method outliers"] if self.detector else []
+
+
+def looks_like_detector_frame(frame: np.ndarray) -> bool:
+    """Return whether a frame is one channel of measurements with isolated bright spikes."""
+    if frame.ndim != 2 or frame.dtype.itemsize == 1 or min(frame.shape) < 3:
+        return False
+    top, left = (max(side - _SPIKE_AREA, 0) // 2 for side in frame.shape)
+    part = frame[top : top + _SPIKE_AREA, left : left + _SPIKE_AREA].astype(float)
+    finite = np.isfinite(part)
+    levels = np.unique(part[finite])
+    if len(levels) < 2 or _is_widened_8_bit(levels):
+        return False
+    part[~finite] = np.median(part[finite])
+
+    rows, columns = part.shape
+    shifted = [part[i : rows - 2 + i, j : columns - 2 + j] for i, j in np.ndindex(3, 3)]
+    centre = shifted.pop(4)
+    typical_step = max(np.median(np.abs(np.diff(part))), np.diff(levels).min())
+    spread = np.maximum(np.ptp(shifted, axis=0), 2 * typical_step)
+    bright = centre - np.max(shifted, axis=0) > _SPIKE_HEIGHT * spread
+    dark = np.min(shifted, axis=0) - centre > _SPIKE_HEIGHT * spread
+    return bool(bright.any() and dark.mean() < _MOST_DARK_SPIKES)
+
+
+def _is_widened_8_bit(levels: np.ndarray) -> bool:
+    """Return whether sorted values are those of an 8-bit picture, scaled to a deeper type."""
+    step = np.diff(levels).min()
+    return bool(step != 1 and np.ptp(levels) / step < 255.5)
+
+
+@dataclass
+class Scores:
+    """The PSNR of several images against one original, gathered frame by frame."""
+
+    squared_errors: dict[str, float] = field(default_factory=dict)
+    samples: int = 0
+    low: float = math.inf
+    high: float = -math.inf
+
+    def add(self, truth: np.ndarray, images: dict[str, np.ndarray]) -> None:
+        """Add a frame. Samples that any of the images lacks do not count."""
+        valid = np.logical_and.reduce([np.isfinite(image) for image in (truth, *images.values())])
+        values = truth[valid].astype(float)
+        for name, image in images.items():
+            error = float(np.square(image[valid] - values).sum())
+            self.squared_errors[name] = self.squared_errors.get(name, 0.0) + error
+        self.samples += values.size
+        if truth.dtype == np.uint8:
+            self.low, self.high = 0, 255
+        else:
+            self.low, self.high = values.min(initial=self.low), values.max(initial=self.high)
+
+    def psnr(self) -> dict[str, float]:
+        """Return each image's PSNR in dB."""
+        peak = np.float64(self.high - self.low)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return {
+                name: float(10 * np.log10(peak**2 * self.samples / error))
+                for name, error in self.squared_errors.items()
+            }
+
+    def __str__(self) -> str:
+        return "PSNR: " + ", ".join(f"{name}: {psnr:.1f} dB" for name, psnr in self.psnr().items())

@@ -73,6 +73,12 @@ def test_a_last_axis_of_one(succeed, stack):
     assert_array_equal(tifffile.imread("in_denoised.tif"), spot_filter(image, channel_axis=-1))
 
 
+def test_a_last_axis_of_one_stored_as_thin_pages(succeed):
+    tifffile.imwrite("in.tif", samples(channels=1), metadata=None)
+    succeed("in.tif --mask")
+    assert_array_equal(tifffile.imread("in_denoised.tif"), spotted(samples()))
+
+
 def test_associated_alpha(succeed):
     image = np.full((*SHAPE, 4), (40, 80, 100, 102), np.uint8)
     image[SPOT] = (5, 5, 5, 60)

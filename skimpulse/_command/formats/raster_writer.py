@@ -31,14 +31,15 @@ class _Format:
 
     metadata: Collection[str] = ()
     alpha: bool = True
-    sixteen_bits: bool = False
+    dtypes: Collection[str] = ("bool", "uint8")
     #: What happens to the samples, if they may not come back exactly.
     caveat: str | None = None
     options: dict[str, Any] = field(default_factory=dict)
 
 
+_UP_TO_16_BITS = ("bool", "uint8", "uint16")
 _FORMATS = {
-    "PNG": _Format((ICC_PROFILE, DPI, EXIF, XMP, PNG_COLOUR, TEXT, TIMING), sixteen_bits=True),
+    "PNG": _Format((ICC_PROFILE, DPI, EXIF, XMP, PNG_COLOUR, TEXT, TIMING), dtypes=_UP_TO_16_BITS),
     "JPEG": _Format(
         (ICC_PROFILE, DPI, EXIF),
         alpha=False,
@@ -48,8 +49,8 @@ _FORMATS = {
     "WEBP": _Format((ICC_PROFILE, EXIF, XMP, TIMING), options={"lossless": True, "exact": True}),
     "AVIF": _Format((ICC_PROFILE, EXIF, XMP), caveat="AVIF is lossy", options={"quality": 95}),
     "GIF": _Format((TIMING,), caveat="GIF holds 256 colours and no partial transparency"),
-    "JPEG2000": _Format(sixteen_bits=True),
-    "PPM": _Format(alpha=False, sixteen_bits=True),
+    "JPEG2000": _Format(dtypes=("uint8", "uint16")),
+    "PPM": _Format(alpha=False, dtypes=_UP_TO_16_BITS),
     "BMP": _Format((DPI,), alpha=False),
     "TGA": _Format(),
 }
@@ -92,12 +93,9 @@ def write(picture: Picture, file: BinaryIO, suffix: str) -> list[str]:
 
 def _check(picture: Picture, target: _Format, suffix: str) -> None:
     is_animation = TIMING in picture.metadata and TIMING in target.metadata
-    dtypes = ["bool", "uint8"]
-    if target.sixteen_bits and picture.count == 1:
-        dtypes.append("uint16")
-    if picture.count > 1 and not is_animation:
+    if picture.count > 1 and (not is_animation or picture.dtype == np.uint16):
         excess = f"{picture.count} frames"
-    elif picture.dtype.name not in dtypes:
+    elif picture.dtype.name not in target.dtypes:
         excess = picture.dtype.name
     elif picture.colour_count != (3 if picture.colour is Colour.RGB else 1):
         excess = f"these {picture.channels} channels"

@@ -17,8 +17,8 @@ import numpy as np
 import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
-from .picture import Colour, Picture, check_size
-from .tiff_metadata import LOOKUP_TABLE, SHAPED, Layout, page_metadata, series_metadata
+from .picture import ICC_PROFILE, Colour, Picture, check_size
+from .tiff_metadata import IMAGEJ, LOOKUP_TABLE, OME, SHAPED, Layout, page_metadata, series_metadata
 from .tiff_pages import ORIENTATION_TAG, PageDecoder
 
 _COLOURS = {
@@ -70,7 +70,8 @@ def read(path: Path, max_samples: int, resources: contextlib.ExitStack) -> list[
         pictures[0].metadata["reduced copies"] = None
     if file.pages and file.pages.first.is_ome and not file.is_ome:
         pictures[0].metadata["OME metadata"] = None
-    return [_joined(list(run)) for _, run in itertools.groupby(pictures, _likeness)]
+    stacks = [_joined(list(run)) for _, run in itertools.groupby(pictures, _likeness)]
+    return [_rows_joined(stack, max_samples) for stack in stacks]
 
 
 def _without_other_files(file: Any, path: Path, resources: contextlib.ExitStack) -> Any:
@@ -191,7 +192,7 @@ def _likeness(picture: Picture) -> tuple[Any, ...]:
     if picture.suffix == ".ome.tif":  # its images are separate on purpose
         return (id(picture),)
     look = picture.colour, picture.alpha, picture.premultiplied, picture.white, picture.orientation
-    return picture.shape, picture.dtype, look, picture.layout
+    return picture.shape, picture.dtype, look, picture.layout, picture.metadata.get(ICC_PROFILE)
 
 
 def _joined(pictures: Sequence[Picture]) -> Picture:
@@ -208,4 +209,23 @@ def _joined(pictures: Sequence[Picture]) -> Picture:
         stack_shape=(len(pictures), *first.stack_shape),
         metadata=metadata,
         layout=replace(first.layout, shape=None),
+    )
+
+
+def _rows_joined(picture: Picture, max_samples: int) -> Picture:
+    """Return pages one pixel wide as the rows of an image, which was of shape (H, W, 1)."""
+    if picture.frame_shape[1:] != (1,) or picture.count == 1:
+        return picture
+    check_size(picture.size, max_samples)
+    shape = picture.shape[:-1]
+    metadata = {
+        name: value for name, value in picture.metadata.items() if name not in (IMAGEJ, OME)
+    }
+    return replace(
+        picture,
+        frames=lambda: iter(picture.asarray().reshape(-1, *shape[-2:])),
+        stack_shape=shape[:-2],
+        frame_shape=shape[-2:],
+        metadata=metadata,
+        layout=replace(picture.layout, shape=None),
     )

@@ -194,13 +194,17 @@ class ImageTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self._parameters()
 
     def _check(self, images: Images, options: dict[str, Any]) -> None:
-        """Have the function check its arguments on two empty images."""
-        ndim = self._image(images[0]).ndim
-        layout = {
-            "channel_axis": None if self.channel_axis is None else 1,
-            "axes": tuple(range(2, 2 + ndim)),
-        }
-        self._function(np.zeros((2, 3) + (0,) * ndim, images[0].dtype), **options | layout)
+        """Have the function check its arguments, on an array without samples."""
+        first = self._image(images[0])
+        if first.ndim == 2:
+            layout = {"channel_axis": None if self.channel_axis is None else 1, "axes": (2, 3)}
+            self._function(np.zeros((2, 3, 0, 0), first.dtype), **options | layout)
+            return
+        # The caller's own layout, so that a function that needs a plane objects in those terms.
+        shape = [0 if axis in first.axes else side for axis, side in enumerate(images[0].shape)]
+        if options.get("mask") is not None:
+            options = options | {"mask": np.zeros(shape, bool)}
+        self._function(np.zeros(shape, first.dtype), **options)
 
     def _filtered_ndim(self) -> int:
         """How many axes the parameters ask to have filtered. The function may refuse them."""
@@ -241,6 +245,8 @@ class ImageTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _filter_stack(self, stack: np.ndarray, options: dict[str, Any]) -> np.ndarray:
         first = self._image(stack[0])
+        if first.ndim != 2:
+            self._check([stack[0]], options)
         if options.get("mask") is not None:  # it is one image's, whatever else its shape might fit
             options = options | {
                 "mask": np.broadcast_to(first.check_mask(options["mask"]), stack.shape)
@@ -264,7 +270,9 @@ class ImageTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return X, images
 
     def _read_rows(self, X: Any, reset: bool) -> np.ndarray:
-        X = as_numbers("X", list(X)) if is_sequence(X) else in_memory(X)
+        X = list(X) if is_sequence(X) else in_memory(X)
+        if is_sequence(X) and any(map(np.ma.isMaskedArray, X)):
+            X = as_numbers("X", X)
         if len(getattr(X, "shape", ())) > 2:
             as_images("X", X, self.image_shape)  # says what is wrong in this library's terms
         rows = validate_data(self, X, reset=reset, ensure_all_finite=False)

@@ -1,6 +1,7 @@
 import dataclasses
 import inspect
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -243,3 +244,11 @@ def test_masks_survive_in_every_form_of_a_batch():
     for result in results:
         assert_same(result.mask.ravel(), expected.mask.ravel())
         assert_same(result.compressed(), expected.compressed())
+
+
+@pytest.mark.parametrize("method", ["fit", "transform"])
+def test_a_filter_of_planes_refuses_other_axes_in_the_callers_terms(method):
+    for axes in (0,), (0, 1, 2):
+        model = si.VectorMedianFilter(axes=axes)
+        with pytest.raises(ValueError, match=re.escape(f"got {axes}: this filter needs a plane")):
+            getattr(model, method)(np.zeros((2, 5, 6, 7)))

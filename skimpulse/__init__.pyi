@@ -4,6 +4,7 @@ from .estimators._denoiser import ImpulseDenoiser
 from .estimators._detector import BadPixelCorrector, OutlierRemover
 from .estimators._noise import ImpulseNoise
 from .estimators._similarity import SimilarityFilter
+from .estimators._spikes import SpikeRemover
 from .estimators._weighted import WeightedVectorFilter
 from .estimators._windows import (
     AdaptiveNeighborFilter,
@@ -42,6 +43,7 @@ from .restoration._denoise import denoise_impulse, detect_impulses
 from .restoration._estimate import NoiseEstimate, estimate_noise
 from .restoration._outliers import remove_outliers
 from .restoration._repair import repair_pixels
+from .restoration._spikes import remove_spikes
 
 __all__ = [
     "AdaptiveNeighborFilter",
@@ -58,6 +60,7 @@ __all__ = [
     "NoiseEstimate",
     "OutlierRemover",
     "SimilarityFilter",
+    "SpikeRemover",
     "SwitchingBilateralFilter",
     "SwitchingMedianFilter",
     "VectorDirectionalFilter",
@@ -78,6 +81,7 @@ __all__ = [
     "metrics",
     "progress_bar",
     "remove_outliers",
+    "remove_spikes",
     "repair_pixels",
     "similarity_filter",
     "switching_bilateral_classes",

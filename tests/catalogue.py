@@ -23,9 +23,12 @@ PUBLIC = {name: getattr(si, name) for name in si.__all__ if name != "metrics"}
 FILTERS = [
     f
     for name, f in PUBLIC.items()
-    if name.islower() and takes(f, "out") and name != "repair_pixels"
+    if name.islower() and takes(f, "image") and takes(f, "out") and name != "repair_pixels"
 ]
-TRANSFORMERS = [cls for cls in PUBLIC.values() if hasattr(cls, "transform")]
+#: The transformers of images.
+TRANSFORMERS = [
+    cls for cls in PUBLIC.values() if hasattr(cls, "transform") and takes(cls, "image_shape")
+]
 
 
 def taking(name):

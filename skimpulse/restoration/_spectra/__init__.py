@@ -1,0 +1,1 @@
+"""Finding spikes along lines, in a lone spectrum or against what many spectra share."""

@@ -1,0 +1,165 @@
+"""The local noise level of a line, from its second differences.
+
+A line is a 1-D float64 array with NaN where samples are missing, and with enough
+NaN at both ends that no window leaves it. `step` is the lag of all differences.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._simd.jit import helper, kernel, routine
+from ..._simd.lanes import LANES, Lanes, absolute, get, like, load, maximum, minimum, put, where
+from ..._simd.sorting import median3
+
+#: Half the window, in steps. A wider one is steadier, but follows the signal less.
+WIDE_WINDOW = 48
+#: Half the window that notices the greater shot noise on a band.
+NARROW_WINDOW = 8
+#: The narrow estimate scatters so much that the truth may be this many times as great.
+NARROW_MARGIN = 1.6
+#: The shot noise on a band is at most what it would be if the baseline had this many counts.
+LEAST_BASELINE = 4.0
+#: A sample that is within this many sigmas of the mean level is on no band.
+LEAST_BAND = 2.0
+#: The mean absolute differences of white noise with unit variance.
+MEAN_SECOND_DIFFERENCE = math.sqrt(6 * 2 / math.pi)
+MEAN_THIRD_DIFFERENCE = math.sqrt(20 * 2 / math.pi)
+#: Differences beyond this many times their mean, about 3 sigma, are spikes or bands.
+CLIP = 3.75
+CLIP_ROUNDS = 4
+#: An estimate from n differences is raised by this over n, as Student's t would have it.
+SMALL_SAMPLE = 6.0
+#: With this share of the second differences exactly zero, the samples may be sparse counts.
+STRAIGHT_SHARE = 0.1
+#: This many jumps among tied samples are counts; fewer are spikes on a flat line.
+LEAST_JUMPS = 6
+
+#: `rough_noise` takes medians of differences this far apart, which one spike cannot share,
+SPREAD = 5
+#: averages this many, and takes the median of three such averages side by side.
+BLOCK = 16
+
+
+@helper
+def _or_zero(values: Lanes) -> Lanes:
+    return where(values == values, values, 0.0)
+
+
+@kernel
+def rough_noise(
+    line: np.ndarray, start: int, stop: int, step: int, scratch: np.ndarray, out: np.ndarray
+) -> None:
+    """Write a quick estimate for every sample from `start` to `stop`, to screen them with.
+
+    `scratch` has two rows of zeros as long as the line. The estimate errs low beside
+    missing samples.
+    """
+    first, second = scratch[0], scratch[1]
+    for x in range(start, stop, LANES):
+        centre = load(line, (x,))
+        bend = (load(line, (x - step,)) - centre) + (load(line, (x + step,)) - centre)
+        put(first, (x,), _or_zero(absolute(bend)))
+    spread, block = SPREAD * step, BLOCK * step
+    for x in range(start - block, stop + block, LANES):
+        before, after = load(first, (x - spread,)), load(first, (x + spread,))
+        put(second, (x,), median3(before, load(first, (x,)), after))
+    for x in range(start - block, stop + block, LANES):
+        total = like(load(second, (x,)), 0)
+        for k in range(-BLOCK // 2, BLOCK // 2):
+            total += load(second, (x + k * step,))
+        put(first, (x,), total * (1 / (BLOCK * MEAN_SECOND_DIFFERENCE)))
+    for x in range(start, stop, LANES):
+        before, after = load(first, (x - block,)), load(first, (x + block,))
+        put(out, (x,), median3(before, load(first, (x,)), after))
+
+
+@helper
+def _second_difference(line: np.ndarray, x: int, step: int) -> float:
+    centre = get(line, (x,))
+    return (get(line, (x - step,)) - centre) + (get(line, (x + step,)) - centre)
+
+
+@routine
+def local_noise(line: np.ndarray, first: int, last: int, step: int, scratch: np.ndarray) -> float:
+    """Return the standard deviation of the noise round the run from `first` to `last`.
+
+    It is infinite if there is nothing to tell it from. `scratch` holds two wide windows.
+    """
+    count, level, straight = 0, 0.0, 0
+    for k in range(2, WIDE_WINDOW + 2):
+        for x in (first - k * step, last + k * step):
+            difference = _second_difference(line, x, step)
+            if not math.isnan(difference):
+                scratch[count], level, count = abs(difference), level + get(line, (x,)), count + 1
+                straight += difference == 0
+    if count == 0:
+        return np.inf
+    noise = _clipped_mean(scratch, count) * (1 + SMALL_SAMPLE / count) / MEAN_SECOND_DIFFERENCE
+    on_band = _noise_on_band(line, first, last, step, noise, level / count, scratch)
+    if straight >= STRAIGHT_SHARE * count:
+        noise = maximum(noise, _quantum(line, first, last))
+    return maximum(noise, on_band)
+
+
+@helper
+def _noise_on_band(
+    line: np.ndarray,
+    first: int,
+    last: int,
+    step: int,
+    noise: float,
+    level: float,
+    scratch: np.ndarray,
+) -> float:
+    """Return how great the noise may be where the line departs from its mean `level`.
+
+    Both the nearest samples and the law of shot noise bound it. Third differences take
+    up less of a band's own curvature than second ones do.
+    """
+    count, height = 0, 0.0
+    for edge, stride in ((first, -step), (last, step)):
+        departure = abs(get(line, (edge + stride,)) - level) - LEAST_BAND * noise
+        height = departure if departure > height else height
+        for k in range(2, NARROW_WINDOW + 2):
+            x = edge + k * stride
+            third = _second_difference(line, x + stride, step) - _second_difference(line, x, step)
+            scratch[count] = abs(third)
+            count += not math.isnan(third)
+    nearby = NARROW_MARGIN * _clipped_mean(scratch, count) / MEAN_THIRD_DIFFERENCE
+    shot = math.sqrt(noise) * math.sqrt(noise + height / math.sqrt(LEAST_BASELINE))
+    return minimum(nearby, shot)
+
+
+@routine
+def _clipped_mean(values: np.ndarray, count: int) -> float:
+    mean, used = np.inf, count + 1
+    for _ in range(CLIP_ROUNDS):
+        total, kept, limit = 0.0, 0, CLIP * mean
+        for k in range(count):
+            value = get(values, (k,))
+            total += value if value <= limit else 0.0
+            kept += value <= limit
+        mean = total / maximum(kept, 1)
+        if kept == used:
+            break
+        used = kept
+    return mean
+
+
+@routine
+def _quantum(line: np.ndarray, first: int, last: int) -> float:
+    """Return the size of one count if the samples are sparse counts, and otherwise 0.
+
+    Their differences are mostly zero, so the clipped mean would make each count a spike.
+    """
+    ties, jumps, least = 0, 0, np.inf
+    for k in range(1, WIDE_WINDOW + 1):
+        for x in (first - k - 1, last + k):
+            jump = abs(get(line, (x + 1,)) - get(line, (x,)))
+            ties += jump == 0
+            jumps += jump > 0
+            least = jump if 0 < jump < least else least
+    return least if jumps >= LEAST_JUMPS and 4 * ties >= jumps else 0.0

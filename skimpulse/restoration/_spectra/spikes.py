@@ -1,0 +1,218 @@
+"""Finding the spikes in the rows of an array: screen all samples, then judge the candidates."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..._simd.jit import kernel, routine
+from ..._simd.lanes import SPARE, maximum
+from .candidates import beside_spikes, screen
+from .gaps import interpolate_gaps
+from .noise import WIDE_WINDOW, local_noise, rough_noise
+from .runs import ANCHOR_REACH, QUICK_SHARE, Rules, Run, judge, may_be_spike
+
+#: Bands stay if their FWHM is this many times `max_width`: 4 samples by default.
+BAND_WIDTH = 4 / 3
+#: Real bands are not exactly Lorentzian or Gaussian, and they overlap.
+BAND_MARGIN = 1.2
+#: A spike's wings go with it from this share of the threshold.
+EDGE_SHARE = 0.5
+#: A spike between two others shows only once they are gone.
+PASSES = 2
+#: Curvature that lifts a replacement by less than this many sigmas may be noise.
+LEAST_SAG = 1.5
+
+
+class SpikeCriteria(NamedTuple):
+    """What counts as a spike; the parameters are those of `remove_spikes`."""
+
+    threshold: float = 5.0
+    absolute_threshold: float | None = None
+    polarity: str = "both"
+    max_width: int = 3
+
+    @property
+    def step(self) -> int:
+        """The oversampling that `max_width` implies."""
+        return math.ceil(self.max_width / 3)
+
+    @property
+    def max_run(self) -> int:
+        """The most samples that one spike can have, with its wings."""
+        return self.max_width + 2 * self.step
+
+    @property
+    def margin(self) -> int:
+        """How far from a candidate samples are read."""
+        return self.max_run + (WIDE_WINDOW + 2) * self.step
+
+    @property
+    def reach(self) -> int:
+        """How many samples on each side can bear on one."""
+        return PASSES * (self.margin + self.max_run)
+
+
+def find_spikes(
+    rows: np.ndarray,
+    criteria: SpikeCriteria,
+    grow: int = 0,
+    dtype: DTypeLike | None = None,
+    least_noise: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return where the spikes in each row are, and the values for ``rows[mask]``.
+
+    `rows` is 2-D, with NaN for missing samples. `grow` widens each spike by that many
+    samples on both sides, and adds ``3 * grow + 1`` to the reach. The noise is taken to be
+    at least `least_noise`, and at least the rounding of the samples' original `dtype`.
+    """
+    # With margins of NaN between them, the rows are filtered as one line.
+    (count, length), margin = rows.shape, criteria.margin
+    stop = margin + count * (length + margin)
+
+    def rows_of(line: np.ndarray) -> np.ndarray:
+        return line[margin:stop].reshape(count, length + margin)[:, :length]
+
+    line = np.full(stop + SPARE, np.nan)
+    rows_of(line)[...] = rows
+    rules = _rules(criteria)
+    rough = _rough_noise(line, margin, stop - margin, rules)
+    candidates = screen(line, margin, stop - margin, rough, rules)
+
+    found, scratch = np.zeros(len(line), bool), np.empty(2 * WIDE_WINDOW + 1)
+    for _ in range(PASSES):
+        places = np.abs(candidates)
+        floor = np.zeros(len(places))
+        if criteria.absolute_threshold is None:
+            floor += _rounding(line[places], np.dtype(rows.dtype if dtype is None else dtype))
+        if least_noise is not None:
+            floor = np.fmax(floor, least_noise[np.divmod(places - margin, length + margin)])
+        # Each pass reads the line as it was before, so the candidates cannot affect each other.
+        _judge_candidates(line.copy(), candidates, rough, floor, rules, scratch, line, found)
+        candidates = beside_spikes(candidates, found, rules.max_run + rules.step)
+        if not len(candidates):
+            break
+
+    mask, cleaned = rows_of(found), rows_of(line)
+    if grow:
+        mask = _grown(mask, grow) & ~np.isnan(rows)
+        cleaned = interpolate_gaps(cleaned, mask | np.isnan(rows), mask, 2 * grow + 1)
+    return mask, cleaned[mask]
+
+
+def _rough_noise(line: np.ndarray, start: int, stop: int, rules: Rules) -> np.ndarray:
+    if rules.fixed_noise:
+        return np.full(len(line), rules.fixed_noise)
+    noise = np.empty(len(line))
+    rough_noise(line, start, stop, rules.step, np.zeros((2, len(line))), noise)
+    return noise
+
+
+def _rounding(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Return the noise that these values have in any case: one count, or their last bits."""
+    stored: Any = dtype if dtype.kind == "f" and dtype.itemsize < 8 else np.dtype(float)
+    last_bits = np.abs(values) * float(np.finfo(stored).eps)
+    return last_bits if dtype.kind == "f" else np.maximum(last_bits, 1.0)
+
+
+def _grown(mask: np.ndarray, grow: int) -> np.ndarray:
+    grown = mask.copy()
+    for shift in range(1, grow + 1):
+        grown[:, shift:] |= mask[:, :-shift]
+        grown[:, :-shift] |= mask[:, shift:]
+    return grown
+
+
+@functools.lru_cache(maxsize=32)
+def _rules(criteria: SpikeCriteria) -> Rules:
+    """Work out how the top of the narrowest band compares with its shoulders."""
+    step, half_width = criteria.step, BAND_WIDTH * criteria.max_width / 2
+    spans = np.arange(criteria.max_run + 2 * ANCHOR_REACH * step)
+    ratio = np.zeros(len(spans))
+    for span in spans[2:]:
+        top, sides = np.arange(1, span) - span / 2, span / 2 + step * np.arange(3)
+        for profile in _lorentzian, _gaussian:
+            anchor, *beyond = profile(sides / half_width)
+            height = profile(top / half_width).mean() - anchor
+            ratio[span] = max(ratio[span], BAND_MARGIN * height / (anchor - np.mean(beyond)))
+    # The noise of (top - anchors) - ratio * (anchors - shoulders), which grows with the span.
+    spread = np.sqrt(step / np.maximum(spans - 1, step) + (1 + ratio) ** 2 / 2 + ratio**2 / 4)
+    limit = criteria.threshold * np.maximum(spread / spread[2 * step], 1)
+    fixed_noise = 0.0
+    if criteria.absolute_threshold is not None:
+        fixed_noise = criteria.absolute_threshold / criteria.threshold
+        limit[: criteria.max_width + 2] = criteria.threshold
+    return Rules(
+        float(criteria.threshold),
+        fixed_noise,
+        criteria.polarity != "dark",
+        criteria.polarity != "bright",
+        criteria.max_width,
+        criteria.max_run,
+        step,
+        ratio,
+        limit,
+        EDGE_SHARE * criteria.threshold / step,
+    )
+
+
+def _lorentzian(x: np.ndarray) -> np.ndarray:
+    return 1 / (1 + x**2)
+
+
+def _gaussian(x: np.ndarray) -> np.ndarray:
+    return 0.5 ** (x**2)
+
+
+@kernel
+def _judge_candidates(
+    line: np.ndarray,
+    candidates: np.ndarray,
+    rough: np.ndarray,
+    floor: np.ndarray,
+    rules: Rules,
+    scratch: np.ndarray,
+    out: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """Replace the longest run round each candidate that is a spike, if any is."""
+    for k, candidate in enumerate(candidates):
+        x, sign = abs(candidate), 1.0 if candidate > 0 else -1.0
+        done = False
+        for length in range(rules.max_run, 0, -1):
+            for first in range(x - length + 1, x + 1):
+                run = Run(first, first + length - 1, sign, rough[x])
+                if not done and may_be_spike(line, run, rules):
+                    done = _replace_if_spike(line, run, floor[k], rules, scratch, out, found)
+
+
+@routine
+def _replace_if_spike(
+    line: np.ndarray,
+    run: Run,
+    least_noise: float,
+    rules: Rules,
+    scratch: np.ndarray,
+    out: np.ndarray,
+    found: np.ndarray,
+) -> bool:
+    verdict = judge(line, run, rules)
+    if verdict.noise <= maximum(least_noise, QUICK_SHARE * run.rough_noise):
+        return False
+    noise = rules.fixed_noise or local_noise(line, run.first, run.last, rules.step, scratch)
+    noise = maximum(noise, least_noise)
+    if not verdict.noise > noise:
+        return False
+    sag = verdict.curvature * (verdict.end - verdict.position) ** 2 / 4
+    curvature = verdict.curvature if abs(sag) > LEAST_SAG * noise else 0.0
+    for x in range(run.first, run.last + 1):
+        slope = verdict.slope + curvature * (verdict.end - x)
+        height = verdict.height + slope * (x - verdict.position)
+        # Two spikes may have a good sample between them.
+        if run.sign * line[x] - height > rules.edge_limit * noise:
+            out[x], found[x] = run.sign * height, True
+    return True

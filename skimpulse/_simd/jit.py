@@ -18,9 +18,20 @@ from .lanes import VECTOR_BYTES
 Function = Callable[..., Any]
 Case = tuple[int, ...]
 Known = tuple[int, ...]
-# Without numba's runtime there is no reference counting to run or to compile,
-# and no allocation: a kernel's caller brings its scratch arrays.
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+def _known_options(**options: Any) -> dict[str, Any]:
+    """Return those of numba's undocumented options that this version of it has."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+# Without numba's runtime there is no reference counting to run or to compile, and no
+# allocation: a kernel's caller brings its scratch arrays. With it, kernels are only slower.
+_OPTIONS = {"error_model": "numpy", **_known_options(no_cfunc_wrapper=True, _nrt=False)}
 
 
 def helper(function: Function) -> Function:
@@ -78,6 +89,11 @@ def kernel(function: Function) -> Function:
 
     @functools.cache
     def compiled() -> Function:
+        if numba.config.DISABLE_JIT:
+            raise RuntimeError(
+                "skimpulse cannot run with NUMBA_DISABLE_JIT set, since its kernels are written "
+                "in vector instructions that Python cannot interpret: unset it, or set it to 0"
+            )
         # numba notices a change to a kernel's own file only. A name that
         # depends on the helpers too keeps a stale kernel from being loaded.
         digest = _helpers_digest(Path(function.__code__.co_filename))

@@ -92,3 +92,26 @@ si.hybrid_directional_filter(image, channel_axis=-1, out=out)
 print(tracemalloc.get_traced_memory()[1] / 2**20)
 """
     assert float(python(code, NUMBA_NUM_THREADS="64")) < 64
+
+
+def test_disabling_the_compiler_gives_a_clear_error():
+    code = """
+import skimpulse as si
+try:
+    si.median_filter([1, 2, 3])
+except RuntimeError as error:
+    print(error)
+"""
+    assert "NUMBA_DISABLE_JIT" in python(code, NUMBA_DISABLE_JIT="1")
+
+
+def test_kernels_compile_if_numba_drops_its_private_option(tmp_path):
+    code = """
+import numba.core.cpu
+for base in numba.core.cpu.CPUTargetOptions.__mro__:
+    if "_nrt" in vars(base):
+        delattr(base, "_nrt")
+import skimpulse as si
+print(si.median_filter([1, 9, 3]).tolist())
+"""
+    assert python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "[9, 3, 9]"

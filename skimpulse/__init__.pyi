@@ -11,6 +11,7 @@ from .estimators._windows import (
     DirectionalDistanceFilter,
     FuzzyDirectionalFilter,
     FuzzyVectorDirectionalFilter,
+    HampelFilter,
     HybridDirectionalFilter,
     HybridFilter,
     MeanFilter,
@@ -27,6 +28,7 @@ from .filters._directional import (
     hybrid_directional_filter,
 )
 from .filters._fuzzy import fuzzy_directional_filter
+from .filters._hampel import hampel_filter
 from .filters._hybrid import hybrid_filter
 from .filters._mean import mean_filter
 from .filters._median import median_filter
@@ -51,6 +53,7 @@ __all__ = [
     "DirectionalDistanceFilter",
     "FuzzyDirectionalFilter",
     "FuzzyVectorDirectionalFilter",
+    "HampelFilter",
     "HybridDirectionalFilter",
     "HybridFilter",
     "ImpulseDenoiser",
@@ -74,6 +77,7 @@ __all__ = [
     "estimate_noise",
     "fuzzy_directional_filter",
     "fuzzy_vector_directional_filter",
+    "hampel_filter",
     "hybrid_directional_filter",
     "hybrid_filter",
     "mean_filter",

@@ -238,11 +238,12 @@ def test_tiles_leave_no_seams(f):
 BAD = [
     ("image", IMAGE[0, 0]), ("image", IMAGE.astype(complex)), ("image", "photo.png"),
     ("image", [[1, 2], [3]]), ("channel_axis", 3), ("channel_axis", True), ("axes", (0, 0)),
-    ("axes", (0, 2)), ("axes", 1), ("workers", 0), ("workers", 1.5), ("out", IMAGE),
+    ("axes", (0, 2)), ("axes", 1.0), ("workers", 0), ("workers", 1.5), ("out", IMAGE),
     ("out", IMAGE.astype(float)), ("out", []), ("mode", "edge"), ("cval", np.nan),
     ("data_range", 0), ("data_range", "8 bit"), ("return_mask", "yes"), ("footprint", 4),
     ("footprint", 1001), ("footprint", np.zeros((3, 3))), ("footprint", np.ones((3, 3, 3))),
-    ("footprint", np.full((3, 3), 0.5)),
+    ("footprint", np.full((3, 3), 0.5)), ("footprint", [[1, 1], [1]]), ("axes", [[0, 1], [1]]),
+    ("thresholds", [[1, 2], [3]]), ("weights", [[1, 2], [3]]), ("mask", [[1, 0], [1]]),
 ]  # fmt: skip
 
 

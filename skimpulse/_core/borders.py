@@ -24,6 +24,8 @@ _MODES = {
     "grid-wrap": "wrap",
     "grid-constant": "constant",
 }
+#: The indices of longer tiles would take too much memory to keep.
+_LONGEST_CACHED = 2**13
 
 
 @dataclass(frozen=True)
@@ -67,10 +69,22 @@ def is_plain(array: np.ndarray) -> bool:
     return array.dtype == native(array.dtype) and array.flags.c_contiguous and array.flags.aligned
 
 
-@functools.lru_cache(maxsize=128)
 def sources(start: int, stop: int, length: int, mode: str) -> np.ndarray:
     """Return the sample that each position along an axis shows, or -1 for `cval`."""
+    if stop - start <= _LONGEST_CACHED:
+        return _cached_sources(start, stop, length, mode)
     index = np.arange(start, stop)
+    for outside in index[: max(-start, 0)], index[max(length - start, 0) :]:
+        outside[:] = _fold(outside, length, mode)
+    return index
+
+
+@functools.lru_cache(maxsize=128)
+def _cached_sources(start: int, stop: int, length: int, mode: str) -> np.ndarray:
+    return _fold(np.arange(start, stop), length, mode)
+
+
+def _fold(index: np.ndarray, length: int, mode: str) -> np.ndarray:
     if mode == "constant":
         return np.where(index < length, np.maximum(index, -1), -1)
     if mode == "nearest":
@@ -78,41 +92,61 @@ def sources(start: int, stop: int, length: int, mode: str) -> np.ndarray:
     if mode == "wrap":
         return index % length
     period = 2 * length if mode == "reflect" else max(2 * length - 2, 1)
-    index %= period
+    index = index % period
     return np.where(index < length, index, period - index - (mode == "reflect"))
 
 
-def _compact(index: np.ndarray) -> tuple[Any, np.ndarray]:
-    """Return the samples that `index` uses, and `index` relative to them."""
-    used = np.unique(index[index >= 0])
-    local = np.where(index < 0, -1, np.searchsorted(used, index))
-    return slice(used[0], used[-1] + 1) if used[-1] - used[0] < len(used) else used, local
+def _plain_part(array: np.ndarray, *indices: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return a plain array with what these indices of its first axes use, and them within it."""
+    if is_plain(array):
+        return array, *indices
+    used: list[Any] = []
+    local = []
+    for index in indices:
+        inside = index[index >= 0]
+        low, high = inside.min(), inside.max()
+        if high - low < len(index):
+            used.append(slice(low, high + 1))
+            local.append(np.maximum(index - low, -1))
+        else:  # it wraps round
+            used.append(np.unique(inside))
+            local.append(np.where(index < 0, -1, np.searchsorted(used[-1], index)))
+    if not all(isinstance(part, slice) for part in used):
+        used = list(np.ix_(*(np.r_[part] for part in used)))
+    return np.array(array[tuple(used)], native(array.dtype), order="C"), *local
 
 
-def gather(data: np.ndarray, box: Box, reach: Pair, border: Border) -> np.ndarray:
+def gather(
+    data: np.ndarray, box: Box, reach: Pair, border: Border, slices: range | None = None
+) -> np.ndarray:
     """Return `box` of a frame with `reach` round it and spare columns on the right.
 
     The tile is C-contiguous, of shape ``(channels, rows, columns)`` and of a
-    `native` dtype, whatever the frame is.
+    `native` dtype, whatever the frame is. Of a volume it holds the given `slices`
+    in place of channels; they may run past its ends.
     """
     rows, columns = (
         sources(part.start - extra, part.stop + extra, length, border.mode)
         for part, extra, length in zip(box, reach, data.shape[1:], strict=True)
     )
     dtype = native(data.dtype)
-    pixels = data.transpose(1, 2, 0)
-    if not is_plain(pixels):
-        (used_rows, rows), (used_columns, columns) = _compact(rows), _compact(columns)
-        if not (isinstance(used_rows, slice) or isinstance(used_columns, slice)):
-            used_rows = used_rows[:, None]
-        pixels = np.array(pixels[used_rows, used_columns], dtype, order="C")
     length = -(-len(columns) // LANES) * LANES + SPARE  # as floats, rows start on a vector
-    tile = aligned_empty((len(data), len(rows), length), dtype)
+    tile = aligned_empty((len(data if slices is None else slices), len(rows), length), dtype)
+    if slices is None:
+        pixels, rows, columns = _plain_part(data.transpose(1, 2, 0), rows, columns)
+        source, target = pixels.reshape(len(pixels), -1), tile
+    else:
+        # With its slices one below the other, a volume is a tall frame.
+        planes = sources(slices.start, slices.stop, len(data), border.mode)
+        voxels, planes, rows, columns = _plain_part(data, planes, rows, columns)
+        outside = np.minimum.outer(planes, rows) < 0
+        rows = np.where(outside, -1, np.add.outer(planes * voxels.shape[1], rows)).ravel()
+        source, target = voxels.reshape(-1, voxels.shape[2]), tile.reshape(1, -1, length)
     bits = f"u{dtype.itemsize}"
-    source = pixels.reshape(len(pixels), -1).view(bits)
+    source = source.view(bits)
     source.flags.writeable = False  # one compiled form serves both kinds of array
     cval = np.array(border.cval, dtype).view(bits)[()]
-    _gather(source, rows, columns, reach[1], cval, tile.view(bits))
+    _gather(source, rows, columns, reach[1], cval, target.view(bits))
     return tile
 
 

@@ -16,7 +16,7 @@ SHARED = {
     samples stay as they are. A dask array gives a lazy result.""",
     "footprint": """int or 2-D binary array, optional
     The window, or the odd side of a square one; 3×3 by default. Its sides
-    may be up to 255 for the median and the mean, and up to 15 otherwise.""",
+    may be up to 15.""",
     "norm": """{1, 2, 3, inf}, default 2
     The norm in which the distance between two pixels is measured.""",
     "p": """float, default 0.5
@@ -50,6 +50,21 @@ SHARED = {
     not affect the result.""",
 }
 
+#: For the filters that work along one, two or three axes.
+ANY_NDIM = SHARED | {
+    "image": """array_like
+    A signal, an image or a volume, with or without channels, or a stack of them,
+    of any integer, float or boolean dtype. NaN, infinite and masked samples stay
+    as they are. A dask array gives a lazy result.""",
+    "footprint": """int or binary array, optional
+    The window, with as many axes as are filtered, or its odd side; 3 by default.
+    It may span 65,535 samples, and in a plane or a volume 255 along each axis.""",
+    "axes": """int or tuple of ints, optional
+    The one, two or three axes to filter along. By default the last two that are
+    not `channel_axis`, or the only one of a 1-D array, or the last three for a
+    footprint with three axes. Any other axes index independent frames.""",
+}
+
 _RESULTS = {
     "filtered": """ndarray
     The result, of the image's shape and dtype.""",
@@ -65,6 +80,11 @@ def parameters_of(documented: Any) -> dict[str, str]:
         r"^Parameters\n-+\n(.*?)\n\n\S", inspect.getdoc(documented) or "", re.S | re.M
     )
     return dict(re.findall(r"^(\w+) : (.*(?:\n+ .*)*)", section[1] if section else "", re.M))
+
+
+def document_any_ndim(target: Documented) -> Documented:
+    """`document` a filter that works along one, two or three axes."""
+    return document(target, ANY_NDIM)
 
 
 def document(target: Documented, known: Mapping[str, str] = SHARED) -> Documented:

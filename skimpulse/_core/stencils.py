@@ -12,12 +12,12 @@ from .holes import fill_holes
 
 
 def reach_of(footprint: np.ndarray) -> Pair:
-    """Return how far a footprint with odd sides extends from its centre."""
-    return footprint.shape[0] // 2, footprint.shape[1] // 2
+    """Return how far a footprint with odd sides extends from its centre, within a plane."""
+    return footprint.shape[-2] // 2, footprint.shape[-1] // 2
 
 
 def positions_of(footprint: np.ndarray) -> np.ndarray:
-    """Return the (row, column) of each sample of a footprint, in raster order."""
+    """Return the index of each sample of a footprint, in raster order."""
     return np.argwhere(footprint).copy(order="C")
 
 
@@ -27,6 +27,10 @@ class Stencil(Operator):
     `compute` meets only finite samples, in the form that `gather` gives, and
     C-contiguous outputs of shape ``(channels, rows, columns)``: the image in
     the tile's dtype, all others as uint8.
+
+    Missing samples are filled from their neighbours first. If the filter can leave them
+    out instead, it gives ``compute_known(tile, missing, *outs)`` for the tiles that have
+    any; `missing` is a boolean tile, and `tile` is zero there.
     """
 
     def __init__(
@@ -37,11 +41,12 @@ class Stencil(Operator):
         outputs: tuple[np.dtype | None, ...] = (IMAGE,),
         samples: int = 2**18,
         columns: int = 2**12,
+        compute_known: Callable[..., None] | None = None,
     ) -> None:
         self.compute, self.reach, self.border, self.outputs = compute, reach, border, outputs
-        self.samples, self.columns = samples, columns
+        self.samples, self.columns, self.compute_known = samples, columns, compute_known
         self.periodic = border.mode == "wrap"
-        self.depth = _depth(reach)
+        self.depth = reach if compute_known else _depth(reach)
 
     def most_threads(self, dtype: np.dtype) -> int:
         """Return as many as fit in 64 MB: a tile takes up to 6 in float32, or 12 in float64."""
@@ -56,23 +61,48 @@ class Stencil(Operator):
 
     def process(self, frame: Frame, box: Box, outs: Sequence[np.ndarray]) -> None:
         """Filter one box."""
-        tile, complete = finite_tile(frame, box, self.reach, self.border)
+        if self.compute_known is None:
+            (tile, complete), missing = finite_tile(frame, box, self.reach, self.border), None
+        else:
+            tile, missing = self._tile_and_missing(frame, box)
+            complete = missing is None
         buffers, direct = [], []
         for out, kind in zip(outs, self.outputs, strict=True):
             dtype = tile.dtype if kind is IMAGE else np.dtype(np.uint8)
             direct.append(out.dtype == dtype and is_plain(out))
             buffers.append(out if direct[-1] else np.empty(out.shape, dtype))
-        self.compute(tile, *buffers)
+        if self.compute_known is None or missing is None:
+            self.compute(tile, *buffers)
+        else:
+            self.compute_known(tile, missing, *buffers)
         for out, buffer, done in zip(outs, buffers, direct, strict=True):
             if not done:
                 scatter(buffer, out)
         if outs[0].itemsize > 8:
-            _restore_precision(self.surround(frame, box)[0].data, frame.data[:, *box], outs[0])
+            own = frame.data[frame.slices, *box]
+            _restore_precision(self.surround(frame, box)[0].data, own, outs[0])
         if not complete:
-            part = frame.cut(*box)
+            part = frame.slab(0).cut(*box)
             missing = part.missing()
             for out, kind in zip(outs, self.outputs, strict=True):
                 np.copyto(out, part.data if kind is IMAGE else out.dtype.type(0), where=missing)
+
+    def _tile_and_missing(self, frame: Frame, box: Box) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return the tile for a box with its missing samples zeroed, and those if it has any."""
+        slices = None
+        if self.slice_depth:
+            start, stop = frame.slices.start, frame.slices.stop
+            slices = range(start - self.slice_depth, stop + self.slice_depth)
+        tile = gather(frame.data, box, self.reach, self.border, slices)
+        if frame.masked is None and (tile.dtype.kind != "f" or np.isfinite(tile).all()):
+            return tile, None
+        missing = ~np.isfinite(tile)
+        if frame.masked is not None:
+            missing |= gather(frame.masked, box, self.reach, Border(self.border.mode), slices) > 0
+        if not missing.any():
+            return tile, None
+        tile[missing] = 0
+        return tile, missing
 
 
 def _depth(reach: Pair) -> Pair:

@@ -13,6 +13,7 @@ from ..filters._directional import (
     hybrid_directional_filter,
 )
 from ..filters._fuzzy import fuzzy_directional_filter
+from ..filters._hampel import hampel_filter
 from ..filters._hybrid import hybrid_filter
 from ..filters._mean import mean_filter
 from ..filters._median import median_filter
@@ -61,6 +62,25 @@ class MeanFilter(WindowTransformer):
     """
 
     footprint: ArrayLike | None = None
+
+
+@wraps(hampel_filter)
+class HampelFilter(WindowTransformer):
+    """Replace the samples that lie far from their window's median by that median.
+
+    The transformer of :func:`hampel_filter`. It needs no `fit`. For a table with
+    a signal in each row, pass ``axes=(0,)``, the one axis that a row has.
+
+    Examples
+    --------
+    >>> import skimpulse as si
+    >>> si.HampelFilter(5, axes=(0,)).transform([[1, 2, 3, 40, 5, 6, 7]])[0].tolist()
+    [1, 2, 3, 5, 5, 6, 7]
+    """
+
+    footprint: ArrayLike | None = None
+    _: KW_ONLY
+    threshold: float = 3.0
 
 
 @wraps(vector_median_filter)

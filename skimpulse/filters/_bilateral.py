@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.borders import check_border
-from .._core.checks import check_choice, check_data_range, check_number
+from .._core.checks import as_array, check_choice, check_data_range, check_number
 from .._core.docs import document
 from .._core.engine import Plan
 from .._core.image import Axes, Image, outputs
@@ -196,7 +196,7 @@ def _check_limits(thresholds: Any, edge_threshold: float) -> Limits:
         "thresholds must be 'salt_pepper', 'uniform' or a pair (impulse, gaussian) "
         f"with impulse >= gaussian, got {thresholds!r}"
     )
-    if np.shape(thresholds) != (2,):
+    if as_array("thresholds", thresholds).shape != (2,):
         raise ValueError(message)
     impulse, gaussian = (check_number("thresholds", value) for value in thresholds)
     if impulse < gaussian:

@@ -27,9 +27,9 @@ from .._simd.lanes import (
     store,
     where,
 )
+from ._engines.direction_and_length import combine_direction_and_length
 from ._engines.pairs import Pairs, Terms, advance, angle_terms, pairs_of, sum_weights, window_sums
 from ._engines.ranking import MAX_SIDE, TIE, ranking_stencil
-from ._engines.stretching import stretch_bearing
 from ._vector import require_directions
 
 
@@ -78,7 +78,7 @@ def hybrid_directional_filter(
     require_directions(source, "hybrid_directional_filter")
     window, border = check_footprint(footprint, MAX_SIDE), check_border(mode, cval, source.dtype)
     compute = functools.partial(
-        stretch_bearing, window, sum_weights(window), check_flag("adaptive", adaptive)
+        combine_direction_and_length, window, sum_weights(window), check_flag("adaptive", adaptive)
     )
     return source.apply(ranking_stencil(compute, window, border), out, workers)
 

@@ -12,8 +12,8 @@ from .._core.image import Axes, Image
 from .._core.samples import commit
 from .._core.stencils import Chain, Stencil
 from ._engines.in_place import InPlace, sweep_tile
+from ._engines.means import window_mean
 from ._engines.sweep_3x3 import brighten, darken, mean_median, median, sweep_3x3
-from ._mean import window_mean
 
 #: The passes of each method.
 _METHODS = {
@@ -87,7 +87,7 @@ def hybrid_filter(
 
 
 def _mean_median(tile: np.ndarray, out: np.ndarray) -> None:
-    commit(window_mean(np.ones((3, 3), bool), tile, out.shape), tile, (1, 1), out)
+    commit(window_mean(np.ones((1, 3, 3), bool), tile, out.shape), tile, (1, 1), out)
     medians = np.empty_like(out)
     sweep_tile(sweep_3x3(median), tile, medians)
     np.maximum(out, medians, out=out)

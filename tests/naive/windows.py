@@ -30,3 +30,32 @@ def first_least(scores):
         if score < scores[best] - 4e-6 * abs(scores[best]):
             best = k
     return best
+
+
+def each_window(function, array, footprint, mode="mirror", cval=0):
+    """Call `function` on the samples under a footprint with odd sides, and on the centre."""
+    options = {"constant_values": cval} if mode == "constant" else {}
+    margins = [(side // 2, side // 2) for side in footprint.shape]
+    padded = np.pad(array.astype(float), margins, PAD_MODES.get(mode, mode), **options)
+    windows = np.lib.stride_tricks.sliding_window_view(padded, footprint.shape)
+    results = [function(windows[k][footprint], float(array[k])) for k in np.ndindex(array.shape)]
+    return np.reshape(results, array.shape)
+
+
+def known_median(window, centre):
+    known = window[~np.isnan(window)]
+    if np.isnan(centre) or not known.size:
+        return centre
+    return np.sort(known)[known.size // 2] if known.size == window.size else np.median(known)
+
+
+def known_mean(window, centre):
+    return centre if np.isnan(centre) or np.isnan(window).all() else np.nanmean(window)
+
+
+def hampel(window, centre, threshold=3):
+    if np.isnan(window).all():
+        return centre
+    median = np.nanmedian(window)
+    sigma = 1.482602218505602 * np.nanmedian(np.abs(window - median))
+    return median if abs(centre - median) > threshold * sigma else centre

@@ -23,8 +23,15 @@ Sweep = Callable[[np.ndarray, np.ndarray, tuple, int, np.ndarray], bool]
 class InPlace(Stencil):
     """Reads a plain, finite frame where it lies, and any other through tiles."""
 
-    def __init__(self, sweep: Sweep, reach: int, border: Border) -> None:
-        super().__init__(functools.partial(sweep_tile, sweep), (reach, reach), border)
+    def __init__(
+        self,
+        sweep: Sweep,
+        reach: int,
+        border: Border,
+        compute_known: Callable[..., None] | None = None,
+    ) -> None:
+        compute = functools.partial(sweep_tile, sweep)
+        super().__init__(compute, (reach, reach), border, compute_known=compute_known)
         self.sweep = sweep
 
     def tile_shape(self, frame: Frame) -> Pair:

@@ -28,10 +28,10 @@ from .pairs import angle_terms, distance_terms, pairs_of
 from .ranking import TIE, choose
 
 
-def stretch_bearing(
+def combine_direction_and_length(
     window: np.ndarray, weights: np.ndarray, adaptive: bool, tile: np.ndarray, out: np.ndarray
 ) -> None:
-    """Write the BVDF's pixels, stretched to the length of the VMF's."""
+    """Write the BVDF's pixels, rescaled to the length of the VMF's."""
     pairs = pairs_of(window, out.shape[2])
     distances = distance_terms(pairs, tile, weights)
     work, scale = distances.tile, distances.measure.scale
@@ -42,7 +42,7 @@ def stretch_bearing(
     values, unit = np.empty(out.shape, work.dtype), aligned_zeros((len(work), WIDE), work.dtype)
     offsets = pairs.positions @ (tile.shape[2], 1)
     samples = _Samples(work.reshape(len(work), -1), offsets, scale, known(len(work), 3), pairs.nine)
-    _stretch(samples, picks, unit, adaptive or None, values)
+    _rescale(samples, picks, unit, adaptive or None, values)
     commit(values, tile, reach_of(window), out)
 
 
@@ -79,19 +79,19 @@ def _better_length(samples: _Samples, at: int, unit: np.ndarray, length: Lanes) 
 
 
 @kernel
-def _stretch(
+def _rescale(
     samples: _Samples, picks: np.ndarray, unit: np.ndarray, adaptive: bool | None, out: np.ndarray
 ) -> None:
     """`picks` holds the VMF's and the BVDF's pixels. None compiles without the adaptive part."""
     channels, scale = len(samples.rgb) or len(out), samples.scale
     for y in range(out.shape[1]):
         for x in range(0, out.shape[2], WIDE):
-            apart = length = size = zero = like(load_wide(unit, (0, 0)), 0)
+            difference = length = size = zero = like(load_wide(unit, (0, 0)), 0)
             for c in range(channels):
                 median = like(zero, load_wide(picks, (0, c, y, x))) * scale
-                bearing = like(zero, load_wide(picks, (1, c, y, x))) * scale
-                apart = maximum(apart, absolute(median - bearing))
-                length, size = fma(median, median, length), fma(bearing, bearing, size)
+                direction = like(zero, load_wide(picks, (1, c, y, x))) * scale
+                difference = maximum(difference, absolute(median - direction))
+                length, size = fma(median, median, length), fma(direction, direction, size)
             length, inverse = sqrt(length), scale / sqrt(size)
             for c in range(channels):
                 part = like(zero, load_wide(picks, (1, c, y, x))) * inverse
@@ -99,9 +99,9 @@ def _stretch(
             if adaptive is not None:
                 length = _better_length(samples, y * picks.shape[3] + x, unit, length)
             for c in range(channels):
-                stretched = load_wide(unit, (c, 0)) * length * (1 / scale)
+                rescaled = load_wide(unit, (c, 0)) * length * (1 / scale)
                 store(
                     out,
                     (c, y, x),
-                    where(apart > 0.0, stretched, like(zero, load_wide(picks, (0, c, y, x)))),
+                    where(difference > 0.0, rescaled, like(zero, load_wide(picks, (0, c, y, x)))),
                 )

@@ -1,0 +1,88 @@
+"""The median of a large window of any shape, by Huang's sliding histogram."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._core.stencils import positions_of
+from ..._simd.jit import kernel
+from ..._simd.lanes import maximum
+
+#: A second histogram with bins of this many ranks lets the median skip ahead.
+COARSE = 64
+
+
+def by_histogram(
+    window: np.ndarray, tile: np.ndarray, missing: np.ndarray | None, upper: bool, out: np.ndarray
+) -> None:
+    """Write the upper or the lower median. The histogram is of ranks, so any dtype will do."""
+    if len(window) == 1 and len(tile) > 1:  # fewer ranks make a smaller histogram
+        for k in range(len(tile)):
+            plane = slice(k, k + 1)
+            holes = None if missing is None else missing[plane]
+            by_histogram(window, tile[plane], holes, upper, out[plane])
+        return
+    if tile.dtype == np.uint8:
+        values, ranks = np.arange(256, dtype=np.uint8), tile
+    else:
+        values, ranks = np.unique(tile, return_inverse=True)
+    ranks = ranks.astype(np.uint32).ravel()
+    if missing is not None:
+        ranks[missing.ravel()] = len(values)
+
+    padded = np.pad(window, [(0, 0), (0, 0), (1, 1)])
+    entering, leaving = window & ~padded[..., 2:], window & ~padded[..., :-2]
+    strides = (tile.shape[1] * tile.shape[2], tile.shape[2], 1)
+    offsets = [
+        (positions_of(part) @ strides).astype(np.uintp) for part in (window, entering, leaving)
+    ]
+    starts = np.add.outer(np.arange(len(out)) * strides[0], np.arange(out.shape[1]) * strides[1])
+    counts = np.zeros(len(values) + COARSE, np.int32), np.zeros(len(values) // COARSE + 1, np.int32)
+    medians = np.empty((starts.size, out.shape[2]), np.uint32)
+    _slide(ranks, starts.ravel(), len(values), upper, counts, *offsets, medians)
+    np.take(values, medians.reshape(out.shape), out=out, mode="clip")
+
+
+@kernel
+def _slide(
+    ranks: np.ndarray,
+    starts: np.ndarray,
+    missing_rank: int,
+    upper: bool,
+    counts: tuple[np.ndarray, np.ndarray],
+    window: np.ndarray,
+    entering: np.ndarray,
+    leaving: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    (fine, coarse), level = counts, 0
+    for y in range(len(out)):
+        start, below = np.uintp(starts[y]), 0
+        for x in range(out.shape[1]):
+            for offset in entering if x else window:
+                rank = ranks[start + np.uintp(x) + offset]
+                fine[rank] += 1
+                coarse[rank // np.uint32(COARSE)] += 1
+                below += rank < level
+            known = len(window) - fine[missing_rank]
+            target = maximum(known - 1 + upper, 0) >> 1
+            while below > target:
+                if level % COARSE == 0 and below - coarse[level // COARSE - 1] > target:
+                    level -= COARSE
+                    below -= coarse[level // COARSE]
+                else:
+                    level -= 1
+                    below -= fine[level]
+            while below + fine[level] <= target:
+                if level % COARSE == 0 and below + coarse[level // COARSE] <= target:
+                    below += coarse[level // COARSE]
+                    level += COARSE
+                else:
+                    below += fine[level]
+                    level += 1
+            out[y, x] = level
+            for offset in leaving if x < out.shape[1] - 1 else window:
+                rank = ranks[start + np.uintp(x) + offset]
+                fine[rank] -= 1
+                coarse[rank // np.uint32(COARSE)] -= 1
+                below -= rank < level

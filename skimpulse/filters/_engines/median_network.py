@@ -1,0 +1,103 @@
+"""The median of a small window of any shape, by a selection network on lanes."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from ..._core.borders import limits
+from ..._core.stencils import positions_of
+from ..._simd.jit import helper, kernel
+from ..._simd.lanes import like, load, put, slack, store, where, width
+from ..._simd.memory import aligned_zeros
+from ..._simd.sorting import sort2
+
+
+def by_network(
+    window: np.ndarray, tile: np.ndarray, missing: np.ndarray | None, upper: bool, out: np.ndarray
+) -> None:
+    """Write the upper or the lower median; the window has an odd count unless it is the upper."""
+    positions = positions_of(window)
+    network = _selection_network(len(positions))
+    held = aligned_zeros((len(positions), slack(tile.itemsize)), tile.dtype)
+    if missing is None:
+        _select(positions, network, tile, held, out)
+    else:
+        extremes = np.array(limits(tile.dtype), tile.dtype)
+        flags = missing.astype(tile.dtype)
+        _select_known(positions, network, tile, flags, extremes, upper, held, out)
+
+
+@functools.cache
+def _selection_network(count: int) -> np.ndarray:
+    """The exchanges of Batcher's merge sort that bear on the middle output."""
+    exchanges = []
+    run = 1
+    while run < count:
+        gap = run
+        while gap:
+            for start in range(gap % run, count - gap, 2 * gap):
+                for i in range(start, min(start + gap, count - gap)):
+                    if i // (2 * run) == (i + gap) // (2 * run):
+                        exchanges.append((i, i + gap))
+            gap //= 2
+        run *= 2
+    needed, kept = {count // 2}, []
+    for pair in reversed(exchanges):
+        if needed.intersection(pair):
+            needed.update(pair)
+            kept.append(pair)
+    return np.array(kept[::-1], np.intp).reshape(-1, 2)
+
+
+@helper
+def _exchange(network: np.ndarray, held: np.ndarray) -> None:
+    for k in range(len(network)):
+        i, j = network[k, 0], network[k, 1]
+        low, high = sort2(load(held, (i, 0)), load(held, (j, 0)))
+        put(held, (i, 0), low)
+        put(held, (j, 0), high)
+
+
+@kernel
+def _select(
+    positions: np.ndarray, network: np.ndarray, tile: np.ndarray, held: np.ndarray, out: np.ndarray
+) -> None:
+    for z in range(len(out)):
+        for y in range(out.shape[1]):
+            for x in range(0, out.shape[2], width(tile)):
+                for k in range(len(held)):
+                    index = z + positions[k, 0], y + positions[k, 1], x + positions[k, 2]
+                    put(held, (k, 0), load(tile, index))
+                _exchange(network, held)
+                store(out, (z, y, x), load(held, (len(held) // 2, 0)))
+
+
+@kernel
+def _select_known(
+    positions: np.ndarray,
+    network: np.ndarray,
+    tile: np.ndarray,
+    missing: np.ndarray,
+    extremes: np.ndarray,
+    upper: bool,
+    held: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Missing samples count as the least and the greatest value in turn, and so cancel."""
+    lanes = load(tile, (0, 0, 0))
+    least, greatest = like(lanes, extremes[0]), like(lanes, extremes[1])
+    for z in range(len(out)):
+        for y in range(out.shape[1]):
+            for x in range(0, out.shape[2], width(tile)):
+                stand_in = greatest if upper else least
+                for k in range(len(held)):
+                    index = z + positions[k, 0], y + positions[k, 1], x + positions[k, 2]
+                    is_missing = load(missing, index) != 0
+                    put(held, (k, 0), where(is_missing, stand_in, load(tile, index)))
+                    stand_in = where(
+                        is_missing, where(stand_in == least, greatest, least), stand_in
+                    )
+                _exchange(network, held)
+                store(out, (z, y, x), load(held, (len(held) // 2, 0)))

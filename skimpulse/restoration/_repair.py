@@ -7,20 +7,19 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.borders import native
 from .._core.checks import check_choice, check_flag
-from .._core.docs import document
+from .._core.docs import document_any_ndim
 from .._core.engine import Plan
 from .._core.frames import Box, Frame, Pair
-from .._core.holes import fill_holes
 from .._core.image import Axes, Image
 from .._core.samples import to_dtype
 from .._core.survey import Needs, Survey
+from ._gaps.fillers import LineFiller, VolumeFiller, median_fill
 from ._pictures.inpainting import inpaint
 from ._pictures.restorer import HALO, NetworkOperator
 
 
-@document
+@document_any_ndim
 def repair_pixels(
     image: ArrayLike,
     mask: ArrayLike,
@@ -44,6 +43,11 @@ def repair_pixels(
         'network' follows edges and texture and draws on the other channels.
         'median' takes the median of the nearest good samples of the same channel:
         it is much faster, and suits detector frames of any dynamic range.
+        The network knows only planes: along one or three axes, 'network' interpolates
+        linearly between the nearest good samples along each.
+    axes : int or tuple of ints, optional
+        The one, two or three axes to fill along. By default the last two that are not
+        `channel_axis`, or the only one of a 1-D array. Any other axes index independent frames.
 
     Returns
     -------
@@ -52,7 +56,7 @@ def repair_pixels(
     Notes
     -----
     It is made for scattered samples, lines and small blots. Deeper than 32 pixels
-    inside a hole, the fill is flat.
+    inside a hole, the fill is flat; so it is beyond 16 in a volume, and 256 on a line.
 
     Examples
     --------
@@ -63,10 +67,12 @@ def repair_pixels(
     >>> si.repair_pixels(image, np.isnan(image))[2].tolist()
     [7.5, 7.5, 7.5, 7.5, 7.5]
     """
-    source = Image(image, channel_axis, axes)
+    source = Image(image, channel_axis, axes, any_ndim=True)
     marks, period = source.check_mask(mask), 1 + check_flag("mosaic", mosaic)
     network = check_choice("method", method, ("network", "median")) == "network"
-    plan = Plan(lambda survey: _Filler(network, period, _typical(survey)), Needs(side=32, count=4))
+    source = source.squeezed()
+    filler = {1: LineFiller, 2: _Filler, 3: VolumeFiller}[source.ndim]
+    plan = Plan(lambda survey: filler(network, period, _typical(survey)), Needs(side=32, count=4))
     return source.apply(plan, out, workers, marks)
 
 
@@ -98,9 +104,5 @@ class _Filler(NetworkOperator):
         outs[0][wanted] = filled[:, *inner][wanted]
 
     def _fill(self, data: np.ndarray, bad: np.ndarray) -> np.ndarray:
-        values, unreached = np.array(data, native(data.dtype), order="C"), bad.copy(order="C")
-        fill_holes(values, unreached, HALO, False)
-        values[unreached] = to_dtype(np.array(self.typical), values.dtype)
-        return (
-            to_dtype(inpaint(values.astype(float), bad), data.dtype) if self.network else values
-        )
+        values, _ = median_fill(data, bad, HALO, self.typical)
+        return to_dtype(inpaint(values.astype(float), bad), data.dtype) if self.network else values

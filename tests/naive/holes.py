@@ -7,17 +7,18 @@ def around(array, y, x, reach):
     return array[max(y - reach, 0) : y + reach + 1, max(x - reach, 0) : x + reach + 1]
 
 
-def fill_holes(plane, holes, rounds, average):
-    """Return the filled plane and the holes that are left."""
-    plane, holes = plane.copy(), holes.copy()
+def fill_holes(array, holes, rounds, average):
+    """Return the filled plane or volume, and the holes that are left."""
+    array, holes = array.copy(), holes.copy()
     for _ in range(rounds):
         known = ~holes
-        for y, x in np.argwhere(holes):
-            near = around(plane, y, x, 1)[around(known, y, x, 1)]
+        for place in map(tuple, np.argwhere(holes)):
+            window = tuple(slice(max(k - 1, 0), k + 2) for k in place)
+            near = array[window][known[window]]
             if near.size:
-                plane[y, x] = np.median(near) if average else statistics.median_low(near)
-                holes[y, x] = False
-    return plane, holes
+                array[place] = np.median(near) if average else statistics.median_low(near)
+                holes[place] = False
+    return array, holes
 
 
 def nearest_median(plane, bad, y, x, usual):

@@ -25,7 +25,7 @@ class SpikeOperator(Operator):
         period: int = 1,
     ) -> None:
         self.criteria, self.outputs, self.grow, self.period = criteria, outputs, grow, period
-        self.depth = 0, period * (criteria.reach + 3 * grow + 1)
+        self.depth = 0, period * (criteria.reach + criteria.max_run + 3 * grow)
 
     def tile_shape(self, frame: Frame) -> Pair:
         """Return whole rows, or parts that are long beside their margins."""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..._core.frames import Frame, Pair
-from .gaps import interpolate_gaps
+from ..._core.gaps import interpolate_gaps
 from .noise import MEAN_SECOND_DIFFERENCE
 from .operator import SpikeOperator
 from .spikes import SpikeCriteria, find_spikes
@@ -93,7 +93,19 @@ class SharedSpikeOperator(SpikeOperator):
         # The plain spikes go first, so that they do not bend the fit.
         mask, values = find_spikes(rows, self.criteria, dtype=dtype)
         cleaned = _patched(rows, mask, values, self.model.lines)
-        return _find_in_residuals(rows, cleaned, self.model, self.criteria, dtype)
+        mask, values = _find_in_residuals(rows, cleaned, self.model, self.criteria, dtype)
+        # A spike on a line was still there and bent it, so those rows are fitted again.
+        bent = mask[:, self.model.lines].any(axis=1)
+        if not bent.any():
+            return mask, values
+        cleaned = _patched(rows, mask, values, np.zeros_like(self.model.lines))
+        again, values = _find_in_residuals(
+            rows[bent], cleaned[bent], self.model, self.criteria, dtype
+        )
+        result = cleaned[bent]
+        result[again] = values
+        mask[bent], cleaned[bent] = again, result
+        return mask, cleaned[mask]
 
 
 def _find_in_residuals(
@@ -120,11 +132,11 @@ def _find_in_residuals(
 
 
 def _roughness(rows: np.ndarray, mask: np.ndarray, criteria: SpikeCriteria) -> np.ndarray:
-    """Return the sum of the squared third differences round each marked sample."""
+    """Return the norm of the third differences round each marked sample."""
     row, x = np.nonzero(mask)
     offsets = np.arange(-criteria.max_run - 2, criteria.max_run + 3)
     windows = rows[row[:, None], (x[:, None] + offsets).clip(0, rows.shape[1] - 1)]
-    return np.sum(np.diff(_bridged(windows), 3) ** 2, axis=1)
+    return np.hypot.reduce(np.diff(_bridged(windows), 3), axis=1)
 
 
 def _recurring(mask: np.ndarray, step: int) -> np.ndarray:
@@ -147,10 +159,11 @@ def _patched(
 
 
 def _bridged(rows: np.ndarray) -> np.ndarray:
+    """Interpolate the missing samples in place; a row that has no others becomes 0."""
     missing = np.isnan(rows)
-    if not missing.any():
-        return rows
-    return np.nan_to_num(interpolate_gaps(rows, missing, missing, rows.shape[1]))
+    if missing.any():
+        rows[missing] = np.nan_to_num(interpolate_gaps(rows, missing, missing, rows.shape[1])[0])
+    return rows
 
 
 def _second_differences(rows: np.ndarray, lag: int) -> np.ndarray:

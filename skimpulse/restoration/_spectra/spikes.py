@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..._simd.jit import kernel, routine
+from ..._core.gaps import interpolate_gaps
+from ..._simd.jit import helper, kernel, routine
 from ..._simd.lanes import SPARE, maximum
 from .candidates import beside_spikes, screen
-from .gaps import interpolate_gaps
 from .noise import WIDE_WINDOW, local_noise, rough_noise
-from .runs import ANCHOR_REACH, QUICK_SHARE, Rules, Run, judge, may_be_spike
+from .runs import ANCHOR_REACH, QUICK_SHARE, Rules, Run, Verdict, judge, may_be_spike
 
 #: Bands stay if their FWHM is this many times `max_width`: 4 samples by default.
 BAND_WIDTH = 4 / 3
@@ -67,7 +67,7 @@ def find_spikes(
     """Return where the spikes in each row are, and the values for ``rows[mask]``.
 
     `rows` is 2-D, with NaN for missing samples. `grow` widens each spike by that many
-    samples on both sides, and adds ``3 * grow + 1`` to the reach. The noise is taken to be
+    samples on both sides, and adds ``max_run + 3 * grow`` to the reach. The noise is taken to be
     at least `least_noise`, and at least the rounding of the samples' original `dtype`.
     """
     # With margins of NaN between them, the rows are filtered as one line.
@@ -99,8 +99,9 @@ def find_spikes(
 
     mask, cleaned = rows_of(found), rows_of(line)
     if grow:
+        gap = criteria.max_run + 2 * grow
         mask = _grown(mask, grow) & ~np.isnan(rows)
-        cleaned = interpolate_gaps(cleaned, mask | np.isnan(rows), mask, 2 * grow + 1)
+        cleaned[mask] = interpolate_gaps(cleaned, mask | np.isnan(rows), mask, gap)[0]
     return mask, cleaned[mask]
 
 
@@ -209,10 +210,23 @@ def _replace_if_spike(
         return False
     sag = verdict.curvature * (verdict.end - verdict.position) ** 2 / 4
     curvature = verdict.curvature if abs(sag) > LEAST_SAG * noise else 0.0
-    for x in range(run.first, run.last + 1):
-        slope = verdict.slope + curvature * (verdict.end - x)
-        height = verdict.height + slope * (x - verdict.position)
-        # Two spikes may have a good sample between them.
-        if run.sign * line[x] - height > rules.edge_limit * noise:
-            out[x], found[x] = run.sign * height, True
-    return True
+    # Two spikes may have good samples between them, so each stretch that stands out is taken
+    # on its own. The anchor on the far side of the run ends the last one.
+    start, tallest, replaced = run.first, 0.0, False
+    for x in range(run.first, run.last + 2):
+        height = run.sign * line[x] - _replacement(verdict, curvature, x)
+        if x <= run.last and height > rules.edge_limit * noise:
+            tallest = maximum(tallest, height)
+            continue
+        if tallest > rules.threshold * noise:
+            for k in range(start, x):
+                out[k], found[k] = run.sign * _replacement(verdict, curvature, k), True
+            replaced = True
+        start, tallest = x + 1, 0.0
+    return replaced
+
+
+@helper
+def _replacement(verdict: Verdict, curvature: float, x: int) -> float:
+    slope = verdict.slope + curvature * (verdict.end - x)
+    return verdict.height + slope * (x - verdict.position)

@@ -1,0 +1,1 @@
+"""Filling known holes where the network does not apply."""

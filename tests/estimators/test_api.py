@@ -252,3 +252,35 @@ def test_a_filter_of_planes_refuses_other_axes_in_the_callers_terms(method):
         model = si.VectorMedianFilter(axes=axes)
         with pytest.raises(ValueError, match=re.escape(f"got {axes}: this filter needs a plane")):
             getattr(model, method)(np.zeros((2, 5, 6, 7)))
+
+
+@pytest.mark.parametrize("cls", [si.MedianFilter, si.MeanFilter, si.HampelFilter])
+@pytest.mark.parametrize(
+    ("shape", "options"),
+    [
+        ((30,), {"axes": (0,)}),
+        ((30,), {"footprint": np.ones(5)}),
+        ((30, 2), {"axes": 0, "channel_axis": -1}),
+        ((6, 7, 8), {"axes": (0, 1, 2)}),
+        ((6, 7, 8), {"footprint": np.ones((3, 1, 3))}),
+        ((6, 7, 8, 1), {"footprint": np.ones((3, 3, 3))}),
+        ((2, 6, 7, 3), {"axes": (-1, 1, 2), "channel_axis": 0}),
+    ],
+)
+def test_batches_of_signals_and_volumes(cls, shape, options):
+    X = np.random.default_rng(0).integers(256, size=(3, *shape), dtype=np.uint8)
+    X[X < 200] //= 16
+    expected = np.stack([cls._function(item, **options) for item in X])
+    assert (expected != X).any()
+    model = cls(**options)
+    assert_same(model.fit_transform(X), expected)
+    assert_same(np.stack(model.fit_transform(list(X))), expected)
+    assert model.score(X, expected) == 200
+    rows, expected = X.reshape(3, -1), expected.reshape(3, -1)
+    assert_same(model.set_params(image_shape=shape).fit_transform(rows), expected)
+    assert model.score(rows, expected) == 200
+
+
+def test_a_footprint_never_reaches_across_the_batch():
+    with pytest.raises(ValueError, match="footprint has 3 axes"):
+        si.MedianFilter(np.ones((3, 3, 3))).transform(np.zeros((5, 6, 7)))

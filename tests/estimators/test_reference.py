@@ -100,3 +100,15 @@ def test_what_cannot_be_scored_blindly():
     cropping = make_pipeline(si.MedianFilter(), FunctionTransformer(lambda X: X[:, 1:]))
     with pytest.raises(ValueError, match="shape of its image"):
         blind_psnr_scorer(cropping, NOISY[..., 0])
+    with pytest.raises(ValueError, match="needs images, got signals"):
+        blind_psnr_scorer(si.MedianFilter(axes=(0,)), NOISY[0, ..., 0])
+
+
+def test_a_plane_and_a_volume_are_judged_against_one_reference(denoised):
+    volume = si.add_impulse_noise(np.stack([images.grey(48, 48)] * 5), 0.1, rng=0)
+    reference = si.denoise_impulse(volume)
+    for axes in (1, 2), (0, 1, 2), (0,):
+        model = si.MedianFilter(axes=axes)
+        expected = model.score([volume], [reference])
+        assert blind_psnr_scorer(model, [volume]) == pytest.approx(expected)
+    assert len(denoised) == len(volume)

@@ -10,7 +10,7 @@ from skimpulse._core.image import Image
 from skimpulse._simd.jit import kernel
 from skimpulse.restoration._spectra import spikes
 from skimpulse.restoration._spectra.candidates import screen
-from skimpulse.restoration._spectra.noise import local_noise
+from skimpulse.restoration._spectra.noise import local_noise, rough_noise
 from skimpulse.restoration._spectra.operator import SpikeOperator
 from skimpulse.restoration._spectra.runs import Run, judge
 
@@ -47,7 +47,8 @@ def test_kernels_equal_naive(rng, max_width):
     line, places = np.pad(samples, 200, constant_values=np.nan), range(200, 350)
     rules = spikes._rules(spikes.SpikeCriteria(max_width=max_width))
 
-    rough = spikes._rough_noise(line, 200, 350, rules)
+    rough = np.empty_like(line)
+    rough_noise(line, 200, 350, rules.step, np.zeros((2, len(line))), rough)
     expected = [naive.rough_noise(line, x, rules.step) for x in places[::3]]
     np.testing.assert_allclose(rough[places[::3]], expected)
 

@@ -21,12 +21,14 @@ def screen(line: np.ndarray, start: int, stop: int, noise: np.ndarray, rules: Ru
     return places[: _screen(line, start, stop, noise, rules, np.empty((2, LANES)), places)]
 
 
-def beside_spikes(candidates: np.ndarray, found: np.ndarray, distance: int) -> np.ndarray:
-    """Return the candidates that were not replaced, but lie near a sample that was."""
-    places, spikes = np.abs(candidates), np.flatnonzero(found)
-    before = np.searchsorted(spikes, places - distance)
-    through = np.searchsorted(spikes, places + distance, side="right")
-    return candidates[(through > before) & ~found[places]]
+def beside_spikes(candidates: np.ndarray, spikes: np.ndarray, distance: int) -> np.ndarray:
+    """Return the candidates that lie near one of the sorted `spikes` and are not one."""
+    places = np.abs(candidates)
+
+    def spikes_within(reach: int) -> np.ndarray:
+        return np.searchsorted(spikes, places + reach + 1) - np.searchsorted(spikes, places - reach)
+
+    return candidates[(spikes_within(distance) > 0) & (spikes_within(0) == 0)]
 
 
 @helper

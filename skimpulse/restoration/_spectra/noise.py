@@ -54,8 +54,8 @@ def rough_noise(
 ) -> None:
     """Write a quick estimate for every sample from `start` to `stop`, to screen them with.
 
-    `scratch` has two rows of zeros as long as the line. The estimate errs low beside
-    missing samples.
+    `scratch` has two rows as long as the line, with zeros outside that range. The
+    estimate errs low beside missing samples.
     """
     first, second = scratch[0], scratch[1]
     for x in range(start, stop, LANES):

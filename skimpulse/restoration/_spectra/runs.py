@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._simd.jit import helper, routine
 from ..._simd.lanes import get, maximum, minimum
+from ..._simd.sorting import median3
 from .noise import MEAN_SECOND_DIFFERENCE
 
 #: The quick look allows for a rough noise level that is too high, by this factor.
@@ -156,11 +157,10 @@ def may_be_spike(line: np.ndarray, run: Run, rules: Rules) -> bool:
     first_value, last_value = get(line, (first,)), get(line, (last,))
     before, after = get(line, (first - 1,)), get(line, (last + 1,))
     span, least = last - first + 2, QUICK_SHARE * rough_noise
-    # Each comparison fails beside a missing sample, which leaves the run to the full tests.
+    # Beside a missing sample, the run is left to the full tests.
     tilt = (after - before) / span
-    if sign * (first_value - before - tilt) <= least * rules.edge_limit:
-        return False
-    if sign * (last_value - after + tilt) <= least * rules.edge_limit:
+    edge = minimum(sign * (first_value - before - tilt), sign * (last_value - after + tilt))
+    if edge <= least * rules.edge_limit:
         return False
     anchors, top, shoulder = (before + after) / 2, 0.0, 0.0
     for x in range(first, last + 1):
@@ -168,10 +168,16 @@ def may_be_spike(line: np.ndarray, run: Run, rules: Rules) -> bool:
     for distance in (1 + rules.step, 1 + 2 * rules.step):
         shoulder += (anchors - get(line, (first - distance,))) / 4
         shoulder += (anchors - get(line, (last + distance,))) / 4
-    allowance = rules.band_ratio[span] * maximum(sign * shoulder, 0.0)
-    if sign * top / (span - 1) - allowance <= least * rules.limit[span]:
+    if math.isnan(top + shoulder):
+        return not math.isnan(first_value + last_value)
+    height = sign * top / (span - 1)
+    if height - rules.band_ratio[span] * maximum(sign * shoulder, 0.0) <= least * rules.limit[span]:
         return False
-    return not math.isnan(first_value + last_value)
+    # The foot of a tall spike lies off the chord too, but in line with its other side.
+    left_slope = (before - get(line, (first - 1 - 2 * rules.step,))) / (2 * rules.step)
+    right_slope = (get(line, (last + 1 + 2 * rules.step,)) - after) / (2 * rules.step)
+    step_height = abs(tilt - median3(left_slope, tilt, right_slope)) * span
+    return height - step_height / 2 > least * rules.edge_limit
 
 
 @routine

@@ -77,10 +77,18 @@ def find_spikes(
     def rows_of(line: np.ndarray) -> np.ndarray:
         return line[margin:stop].reshape(count, length + margin)[:, :length]
 
-    line = np.full(stop + SPARE, np.nan)
+    # One block is reused from call to call, where several would go back to the system.
+    work = np.empty((4, stop + SPARE))
+    line, rough, replacements = work[:3]
+    line[:margin] = line[stop:] = np.nan
+    line[margin:stop].reshape(count, length + margin)[:, length:] = np.nan
     rows_of(line)[...] = rows
     rules = _rules(criteria)
-    rough = _rough_noise(line, margin, stop - margin, rules)
+    if rules.fixed_noise:
+        rough[:] = rules.fixed_noise
+    else:
+        work[2:, :margin] = work[2:, stop - margin :] = 0
+        rough_noise(line, margin, stop - margin, rules.step, work[2:], rough)
     candidates = screen(line, margin, stop - margin, rough, rules)
 
     found, scratch = np.zeros(len(line), bool), np.empty(2 * WIDE_WINDOW + 1)
@@ -92,25 +100,18 @@ def find_spikes(
         if least_noise is not None:
             floor = np.fmax(floor, least_noise[np.divmod(places - margin, length + margin)])
         # Each pass reads the line as it was before, so the candidates cannot affect each other.
-        _judge_candidates(line.copy(), candidates, rough, floor, rules, scratch, line, found)
-        candidates = beside_spikes(candidates, found, rules.max_run + rules.step)
+        _judge_candidates(line, candidates, rough, floor, rules, scratch, replacements, found)
+        spikes = np.flatnonzero(found)
+        line[spikes] = replacements[spikes]
+        candidates = beside_spikes(candidates, spikes, rules.max_run + rules.step)
         if not len(candidates):
             break
 
-    mask, cleaned = rows_of(found), rows_of(line)
-    if grow:
-        gap = criteria.max_run + 2 * grow
-        mask = _grown(mask, grow) & ~np.isnan(rows)
-        cleaned[mask] = interpolate_gaps(cleaned, mask | np.isnan(rows), mask, gap)[0]
-    return mask, cleaned[mask]
-
-
-def _rough_noise(line: np.ndarray, start: int, stop: int, rules: Rules) -> np.ndarray:
-    if rules.fixed_noise:
-        return np.full(len(line), rules.fixed_noise)
-    noise = np.empty(len(line))
-    rough_noise(line, start, stop, rules.step, np.zeros((2, len(line))), noise)
-    return noise
+    if not grow:
+        return rows_of(found), line[spikes]
+    missing = np.isnan(rows)
+    mask, gap = _grown(rows_of(found), grow) & ~missing, criteria.max_run + 2 * grow
+    return mask, interpolate_gaps(rows_of(line), mask | missing, mask, gap)[0]
 
 
 def _rounding(values: np.ndarray, dtype: np.dtype) -> np.ndarray:

@@ -91,9 +91,12 @@ def _fold(index: np.ndarray, length: int, mode: str) -> np.ndarray:
         return index.clip(0, length - 1)
     if mode == "wrap":
         return index % length
-    period = 2 * length if mode == "reflect" else max(2 * length - 2, 1)
+    if mode == "reflect":
+        index = index % (2 * length)
+        return np.where(index < length, index, 2 * length - 1 - index)
+    period = max(2 * length - 2, 1)
     index = index % period
-    return np.where(index < length, index, period - index - (mode == "reflect"))
+    return np.where(index < length, index, period - index)
 
 
 def _plain_part(array: np.ndarray, *indices: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -117,7 +117,7 @@ def check_footprint(footprint: ArrayLike | None, limit: int, ndim: int = 2) -> N
     if not window.any():
         raise ValueError(f"footprint must hold at least one 1, got none in its shape {shape}")
     # SciPy centres an even side on element n // 2; a row of zeros keeps it there.
-    return np.pad(window, [(0, 1 - n % 2) for n in shape])
+    return np.pad(window, [(0, 0 if n % 2 else 1) for n in shape])
 
 
 def check_rng(name: str, value: Any) -> np.random.Generator:

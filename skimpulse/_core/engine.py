@@ -16,6 +16,10 @@ from .survey import Needs, Survey, survey
 from .threads import for_each
 
 Index = tuple[int, ...]
+#: With this many frames for each thread, whole frames share the work out evenly.
+_FRAMES_PER_THREAD = 4
+#: Frames of fewer samples spend their time in Python, where threads only get in the way.
+_LEAST_THREADED_FRAME = 2**13
 
 
 @dataclass(frozen=True)
@@ -97,8 +101,7 @@ def run_stack(
 
     with tracking("filter", outs[0].size) as advance:
         count, indices = math.prod(map(len, starts)), itertools.product(*starts)
-        # Tiny frames spend their time in Python, where threads only get in the way.
-        if count >= 4 * workers and outs[0].size // count >= 2**13:
+        if count >= _FRAMES_PER_THREAD * workers and outs[0].size // count >= _LEAST_THREADED_FRAME:
             for_each(run_frame, indices, workers)
         else:
             for index in indices:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -100,7 +101,9 @@ class Operator:
 
     def boxes(self, frame: Frame) -> Iterator[Box]:
         """Cover the frame with boxes of about equal size."""
-        rows, columns = map(_split, frame.data.shape[1:], self.tile_shape(frame), [self.grid] * 2)
+        height, width = self.tile_shape(frame)
+        rows = _split(frame.data.shape[1], height, self.grid)
+        columns = _split(frame.data.shape[2], width, self.grid)
         return ((row, column) for row in rows for column in columns)
 
     def run(self, frame: Frame) -> list[np.ndarray]:
@@ -130,6 +133,7 @@ class Operator:
 
 
 def _split(length: int, most: int, grid: int) -> list[slice]:
-    step = -(-length // -(-length // most))
+    count = math.ceil(length / most)
+    step = math.ceil(length / count)
     step += -step % grid
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]

@@ -24,13 +24,14 @@ def run_lazily(data: da.Array, marks: Any, plan: Plan, workers: int) -> list[da.
     if not data.size:
         return [data.astype(dtype) for dtype in dtypes]
 
-    along_stack = max(model.others, model.slice_depth)
-    wanted = (*[0] * (data.ndim - 4), along_stack, 0, *model.depth)[-data.ndim :]
+    wanted = [0] * (data.ndim - 2) + list(model.depth)
+    if data.ndim > 3:
+        wanted[-4] = max(model.others, model.slice_depth)
     grids = [1] * (data.ndim - 2) + [model.grid] * 2
     chunks = [*map(_fitting, data.chunks, wanted, grids)]
     chunks[-3] = (data.shape[-3],)
     data = data.rechunk(tuple(chunks))
-    depth = {axis: wanted[axis] * (len(sizes) > 1) for axis, sizes in enumerate(chunks)}
+    depth = {axis: wanted[axis] if len(sizes) > 1 else 0 for axis, sizes in enumerate(chunks)}
     boundary = dict.fromkeys(depth, "none")
     if model.periodic:
         boundary |= {axis: "periodic" for axis in depth if depth[axis]}
@@ -41,7 +42,7 @@ def run_lazily(data: da.Array, marks: Any, plan: Plan, workers: int) -> list[da.
     depths = [depth] * len(arrays)
     if plan.needs != Needs() and math.prod(data.numblocks[-2:]) > 1:
         arrays["operators"] = _operators(list(arrays.values()), plan)
-        depths.append({axis: size * (axis < data.ndim - 3) for axis, size in depth.items()})
+        depths.append({axis: size if axis < data.ndim - 3 else 0 for axis, size in depth.items()})
 
     # One task yields all outputs, side by side along the channel axis.
     packed = dtypes[0] if len(dtypes) == 1 or model.outputs[0] is IMAGE else np.result_type(*dtypes)

@@ -37,6 +37,10 @@ from ._engines.quadrants import NUDGE, median_rows, reference_median
 
 Thresholds = str | tuple[float, float]
 _PRESETS = {"salt_pepper": (30.0, 15.0), "uniform": (25.0, 5.0)}
+#: The noise classes.
+_CLEAN, _GAUSSIAN, _IMPULSE = 0.0, 1.0, 2.0
+#: `exp2` stops at 2**-100, so a sum of weights below this says nothing of their ratios.
+_LEAST_WEIGHT_SUM = 1e-25
 
 
 class Limits(NamedTuple):
@@ -128,12 +132,12 @@ def switching_bilateral_filter(
     source = Image(image, channel_axis, axes)
     limits = _check_limits(thresholds, edge_threshold)
     spatial = spatial_exponents(check_number("sigma_spatial", sigma_spatial, positive=True))
-    spread = check_number("sigma_range", sigma_range, positive=True)
+    range_sigma = check_number("sigma_range", sigma_range, positive=True)
     border, span = check_border(mode, cval, source.dtype), check_data_range(data_range)
 
     def build(survey: Survey) -> Stencil:
         unit = survey.levels(span).unit
-        compute = functools.partial(_filter, limits.scaled(unit), spatial, spread * unit)
+        compute = functools.partial(_filter, limits.scaled(unit), spatial, range_sigma * unit)
         return Stencil(compute, (2, 2), border, outputs(return_mask), samples=2**17)
 
     return source.apply(Plan(build, Needs.for_range(source.dtype, span)), out, workers)
@@ -206,30 +210,31 @@ def _check_limits(thresholds: Any, edge_threshold: float) -> Limits:
 
 def spatial_exponents(sigma: float) -> np.ndarray:
     """Return the binary logarithms of the 5x5 spatial weights."""
-    squares = np.add.outer(*[np.arange(-2, 3) ** 2] * 2)
+    offsets = np.arange(-2, 3)
+    squares = np.add.outer(offsets**2, offsets**2)
     return (-squares / (2 * LN2 * max(sigma, 1e-3) ** 2)).astype(np.float32)
 
 
-def smooth(spatial: np.ndarray, spread: float, tile: np.ndarray, out: np.ndarray) -> None:
+def smooth(spatial: np.ndarray, range_sigma: float, tile: np.ndarray, out: np.ndarray) -> None:
     """Apply the filter's Gaussian mode to every sample."""
-    _filter(Limits(math.inf, 0.0, math.inf), spatial, spread, tile, out)
+    _filter(Limits(math.inf, 0.0, math.inf), spatial, range_sigma, tile, out)
 
 
 def _filter(
     limits: Limits,
     spatial: np.ndarray,
-    spread: float,
+    range_sigma: float,
     tile: np.ndarray,
     out: np.ndarray,
     mask: np.ndarray | None = None,
 ) -> None:
     work = as_float(tile)
     values, noise = np.empty(out.shape, work.dtype), np.empty((2, *out.shape), np.uint8)
-    gain = 1 / (spread * math.sqrt(2 * LN2))
+    gain = 1 / (range_sigma * math.sqrt(2 * LN2))
     _switch(work, median_rows(work), limits, spatial, gain, noise, values)
     commit(values, tile, (2, 2), out)
     if mask is not None:
-        mask[...] = noise[0] == 2
+        mask[...] = noise[0] == _IMPULSE
 
 
 def _classes(limits: Limits, tile: np.ndarray, noise: np.ndarray, edge: np.ndarray) -> None:
@@ -240,17 +245,17 @@ def _classes(limits: Limits, tile: np.ndarray, noise: np.ndarray, edge: np.ndarr
 
 @helper
 def _bilateral(
-    plane: np.ndarray, y: int, x: int, about: Lanes, spatial: np.ndarray, gain: float
+    plane: np.ndarray, y: int, x: int, centre: Lanes, spatial: np.ndarray, gain: float
 ) -> Lanes:
-    shift, total = like(about, 0), single(0)
+    shift, total = like(centre, 0), single(0)
     for i in range(5):
         for j in range(5):
-            gap = load(plane, (y + i, x + j)) - about
-            scaled = single(gap * gain)
+            difference = load(plane, (y + i, x + j)) - centre
+            scaled = single(difference * gain)
             weight = exp2(spatial[i, j] - scaled * scaled)
-            shift, total = fma(gap, weight, shift), total + weight
-    # With no sample near the reference, the reference is all there is to go on.
-    return about + where(total > 1e-25, shift / total, 0.0)
+            shift, total = fma(difference, weight, shift), total + weight
+    # Return the reference itself where no sample is near it.
+    return centre + where(total > _LEAST_WEIGHT_SUM, shift / total, 0.0)
 
 
 @kernel
@@ -278,10 +283,16 @@ def _switch(
                 result = load(plane, (y + 2, x + 2))
                 distance = absolute(result - reference)
                 impulse, noisy = distance >= limits.impulse, distance >= limits.gaussian
-                store(classes, (0, c, y, x), where(impulse, 2.0, where(noisy, single(1), 0.0)))
+                store(
+                    classes,
+                    (0, c, y, x),
+                    where(impulse, _IMPULSE, where(noisy, single(_GAUSSIAN), _CLEAN)),
+                )
                 store(classes, (1, c, y, x), edge)
                 if len(out):
                     if anywhere(noisy):
-                        about = where(impulse, reference, result)
-                        result = where(noisy, _bilateral(plane, y, x, about, spatial, gain), result)
+                        centre = where(impulse, reference, result)
+                        result = where(
+                            noisy, _bilateral(plane, y, x, centre, spatial, gain), result
+                        )
                     store(out, (c, y, x), result)

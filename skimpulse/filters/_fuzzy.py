@@ -41,6 +41,8 @@ from .._simd.memory import aligned_zeros
 _RING = np.array([(-1, 0), (-1, 1), (0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (0, 0)])
 #: Added to each weight, so that a window of impulses alone yields its median.
 _LEAST_WEIGHT = 1e-3
+#: Weights that sum to exactly half must reach it in float32 too.
+_ROUNDING = 1e-5
 
 
 class _Sets(NamedTuple):
@@ -49,6 +51,16 @@ class _Sets(NamedTuple):
     small: float
     big: float
     rate: float
+
+
+class _Scratch(NamedTuple):
+    """Two planes of a tile, and the lanes of one weighted median."""
+
+    elevation: np.ndarray
+    noise_factor: np.ndarray
+    values: np.ndarray
+    weights: np.ndarray
+    sums: np.ndarray
 
 
 @document
@@ -155,8 +167,8 @@ def _filter(
     planes = np.zeros((2, *tile.shape[1:]), np.float32)
     memberships = np.zeros((8, *tile.shape[1:]), np.float32) if printed else None
     values, weights = aligned_zeros((9, LANES), work.dtype), aligned_zeros((9, LANES))
-    room = *planes, values, weights, aligned_zeros((2, 9, LANES))
-    _choose(work, 1 / unit, gradient, angle, threshold, memberships, room, choice)
+    scratch = _Scratch(planes[0], planes[1], values, weights, aligned_zeros((2, 9, LANES)))
+    _choose(work, 1 / unit, gradient, angle, threshold, memberships, scratch, choice)
     take(tile, choice[0], _RING + 3, out)
     if mask is not None:
         mask[...] = choice[1]
@@ -167,15 +179,17 @@ def _penalty(plane: np.ndarray, y: int, x: int, k: int, sets: _Sets, scale: floa
     """Minus the binary logarithm of fuzzy rule 1's product, in direction `k`."""
     dy, dx = _RING[k, 0], _RING[k, 1]
     centre = load(plane, (y, x))
-    lack = maximum(sets.big - single(absolute(centre - load(plane, (y + dy, x + dx))) * scale), 0.0)
-    total = lack * lack
+    shortfall = maximum(
+        sets.big - single(absolute(centre - load(plane, (y + dy, x + dx))) * scale), 0.0
+    )
+    total = shortfall * shortfall
     for i, j in (y + dx, x - dy), (y - dx, x + dy):
         side = load(plane, (i, j))
-        lack = maximum(sets.big - single(absolute(centre - side) * scale), 0.0)
+        shortfall = maximum(sets.big - single(absolute(centre - side) * scale), 0.0)
         excess = maximum(
             single(absolute(side - load(plane, (i + dy, j + dx))) * scale) - sets.small, 0.0
         )
-        total += lack * lack + excess * excess
+        total += shortfall * shortfall + excess * excess
     return total * sets.rate
 
 
@@ -195,7 +209,7 @@ def _weighted_median(values: np.ndarray, weights: np.ndarray, sums: np.ndarray) 
         total, of_seven = maximum(total, above), where(rank == 7.0, above, of_seven)
     first = second = single(np.inf)
     for i in range(9):
-        doubled, code = load(sums, (0, i, 0)) * (2 + 1e-5), load(sums, (1, i, 0))
+        doubled, code = load(sums, (0, i, 0)) * (2 + _ROUNDING), load(sums, (1, i, 0))
         first = where(doubled >= total, minimum(first, code), first)
         second = where(doubled >= of_seven, minimum(second, code), second)
     code = where(first < 8 * 16.0, first, second)
@@ -210,7 +224,7 @@ def _choose(
     angle: _Sets,
     threshold: float,
     memberships: np.ndarray | None,
-    room: tuple[np.ndarray, ...],
+    scratch: _Scratch,
     out: np.ndarray,
 ) -> None:
     """Fill ``out[0]`` with indices into `_RING`, and ``out[1]`` with the detections.
@@ -220,7 +234,8 @@ def _choose(
     """
     _, channels, rows, columns = out.shape
     # (255, 255, a) and (255, 255, b) differ by the difference of their elevations.
-    elevation, factor, values, weights, sums = room
+    elevation, factor = scratch.elevation, scratch.noise_factor
+    values, weights, sums = scratch.values, scratch.weights, scratch.sums
     for c in range(channels):
         plane = tile[c]
         for y in range(rows + 6):

@@ -50,6 +50,12 @@ class _Settings(NamedTuple):
     square: int
 
 
+class _Scratch(NamedTuple):
+    window: np.ndarray
+    neighbours: np.ndarray
+    quadrants: np.ndarray
+
+
 @document
 def switching_median_filter(
     image: ArrayLike,
@@ -141,67 +147,71 @@ def _filter(
 ) -> None:
     work, margin = as_float(tile), MAX_SIDE - 1
     values, found = np.empty(out.shape, work.dtype), np.empty(out.shape, np.uint8)
-    held, near = (
-        aligned_zeros((5, 5 * LANES), work.dtype),
-        np.empty(8 * settings.radius, work.dtype),
+    scratch = _Scratch(
+        window=aligned_zeros((5, 5 * LANES), work.dtype),
+        neighbours=np.empty(8 * settings.radius, work.dtype),
+        quadrants=median_rows(work),
     )
-    room = held, near, median_rows(work)
     for c, plane in enumerate(work):
-        side = (plane >= settings.white).astype(np.float32) - (plane <= settings.black)
-        good = np.where(noise_suspects(side, settings.square), np.inf, plane)
-        _replace(plane, good, margin + settings.radius - 2, settings, room, values[c], found[c])
+        signs = (plane >= settings.white).astype(np.float32) - (plane <= settings.black)
+        good = np.where(noise_suspects(signs, settings.square), np.inf, plane)
+        _replace(plane, good, margin + settings.radius - 2, settings, scratch, values[c], found[c])
     commit(values, tile, (margin + settings.radius,) * 2, out)
     if mask is not None:
         mask[...] = found
 
 
 @helper
-def _balance(good: np.ndarray, y: int, x: int, side: Known, lead: float, held: np.ndarray) -> None:
+def _copy_balanced(
+    good: np.ndarray, y: int, x: int, side: Known, first_stand_in: float, window: np.ndarray
+) -> None:
     """Copy a window with its suspects at -inf and inf in turn.
 
     The window's median is then a median of the other samples: the lower or the
-    upper one, as `lead` decides.
+    upper one, as `first_stand_in` decides.
     """
-    turn = like(load(good, (y, x)), lead)
+    stand_in = like(load(good, (y, x)), first_stand_in)
     for i in range(len(side)):
         for j in range(len(side)):
             sample = load(good, (y + i, x + j))
             suspect = sample == np.inf
-            put(held, (i, j * LANES), where(suspect, turn, sample))
-            turn = where(suspect, 0.0 - turn, turn)
+            put(window, (i, j * LANES), where(suspect, stand_in, sample))
+            stand_in = where(suspect, 0.0 - stand_in, stand_in)
 
 
 @helper
-def _good_median_3x3(good: np.ndarray, y: int, x: int, held: np.ndarray) -> Lanes:
+def _good_median_3x3(good: np.ndarray, y: int, x: int, window: np.ndarray) -> Lanes:
     """The median of a window without its suspects; not finite if that is all."""
     total = like(load(good, (y, x)), 0)
     for upper in range(2):
-        _balance(good, y, x, _THREE, np.inf if upper else -np.inf, held)
-        total += median9(_sorted_row(held, 0), _sorted_row(held, 1), _sorted_row(held, 2)) * 0.5
+        _copy_balanced(good, y, x, _THREE, np.inf if upper else -np.inf, window)
+        total += (
+            median9(_sorted_row(window, 0), _sorted_row(window, 1), _sorted_row(window, 2)) * 0.5
+        )
     return total
 
 
 @helper
-def _good_median_5x5(good: np.ndarray, y: int, x: int, held: np.ndarray) -> Lanes:
+def _good_median_5x5(good: np.ndarray, y: int, x: int, window: np.ndarray) -> Lanes:
     total = like(load(good, (y, x)), 0)
     for upper in range(2):
-        _balance(good, y, x, _FIVE, np.inf if upper else -np.inf, held)
+        _copy_balanced(good, y, x, _FIVE, np.inf if upper else -np.inf, window)
         for j in range(0, 5 * LANES, LANES):
-            a, b, c = load(held, (0, j)), load(held, (1, j)), load(held, (2, j))
-            ranked = sort5(a, b, c, load(held, (3, j)), load(held, (4, j)))
+            a, b, c = load(window, (0, j)), load(window, (1, j)), load(window, (2, j))
+            ranked = sort5(a, b, c, load(window, (3, j)), load(window, (4, j)))
             for rank in range(5):
-                put(held, (rank, j), ranked[rank])
-        total += median25(held, 0, LANES) * 0.5
+                put(window, (rank, j), ranked[rank])
+        total += median25(window, 0, LANES) * 0.5
     return total
 
 
 @helper
-def _sorted_row(held: np.ndarray, i: int) -> tuple[Lanes, ...]:
-    return sort3(load(held, (i, 0)), load(held, (i, LANES)), load(held, (i, 2 * LANES)))
+def _sorted_row(window: np.ndarray, i: int) -> tuple[Lanes, ...]:
+    return sort3(load(window, (i, 0)), load(window, (i, LANES)), load(window, (i, 2 * LANES)))
 
 
 @helper
-def _from_afar(
+def _wider_median(
     plane: np.ndarray, good: np.ndarray, y: int, x: int, radius: int, near: np.ndarray
 ) -> float:
     """The median in the smallest window beyond 5x5 with a good sample, else the mean."""
@@ -224,41 +234,42 @@ def _replace(
     good: np.ndarray,
     skip: int,
     settings: _Settings,
-    room: tuple[np.ndarray, ...],
+    scratch: _Scratch,
     out: np.ndarray,
     found: np.ndarray,
 ) -> None:
     """`good` is `plane` with inf for suspects; the first 5x5 window starts at `skip`."""
-    (held, near, quadrants), (rows, columns) = room, out.shape
+    window, near, quadrants = scratch.window, scratch.neighbours, scratch.quadrants
+    rows, columns = out.shape
     for row in range(-2, rows):
         y, top, bottom = row + skip, row % 3, (row + 2) % 3
         for column in range(0, columns + 2, LANES):
-            put(quadrants, (bottom, column), _good_median_3x3(good, y + 2, column + skip, held))
+            put(quadrants, (bottom, column), _good_median_3x3(good, y + 2, column + skip, window))
         for column in range(0, columns if row >= 0 else 0, LANES):
             x = column + skip
             result = load(plane, (y + 2, x + 2))
             hit = load(good, (y + 2, x + 2)) == np.inf
             if anywhere(hit):
-                median = _good_median_5x5(good, y, x, held)
+                median = _good_median_5x5(good, y, x, window)
                 medians = (
-                    _or_else(load(quadrants, (top, column)), median),
-                    _or_else(load(quadrants, (top, column + 2)), median),
-                    _or_else(load(quadrants, (bottom, column)), median),
-                    _or_else(load(quadrants, (bottom, column + 2)), median),
+                    _finite_or(load(quadrants, (top, column)), median),
+                    _finite_or(load(quadrants, (top, column + 2)), median),
+                    _finite_or(load(quadrants, (bottom, column)), median),
+                    _finite_or(load(quadrants, (bottom, column + 2)), median),
                 )
                 reference, _ = reference_median(plane, y, x, medians, settings.edge)
-                far = _or_else(absolute(result - reference), like(result, np.inf))
+                far = _finite_or(absolute(result - reference), like(result, np.inf))
                 hit = hit & (far >= settings.threshold)
                 result = where(hit, median, result)
             store(out, (row, column), result)
             store(found, (row, column), where(hit, like(result, 1), 0.0))
         for column in range(columns if row >= 0 else 0):
             if not math.isfinite(out[row, column]):
-                out[row, column] = _from_afar(
+                out[row, column] = _wider_median(
                     plane, good, y + 2, column + skip + 2, settings.radius, near
                 )
 
 
 @helper
-def _or_else(value: Lanes, other: Lanes) -> Lanes:
+def _finite_or(value: Lanes, other: Lanes) -> Lanes:
     return where(absolute(value) < np.inf, value, other)

@@ -68,7 +68,7 @@ def repair_pixels(
     [7.5, 7.5, 7.5, 7.5, 7.5]
     """
     source = Image(image, channel_axis, axes, any_ndim=True)
-    marks, period = source.check_mask(mask), 1 + check_flag("mosaic", mosaic)
+    marks, period = source.check_mask(mask), 2 if check_flag("mosaic", mosaic) else 1
     network = check_choice("method", method, ("network", "median")) == "network"
     source = source.squeezed()
     filler = {1: LineFiller, 2: _Filler, 3: VolumeFiller}[source.ndim]

@@ -57,25 +57,28 @@ class _Samples(NamedTuple):
 
 
 @helper
-def _better_length(samples: _Samples, at: int, unit: np.ndarray, length: Lanes) -> Lanes:
+def _better_length(samples: _Samples, offset: int, unit: np.ndarray, length: Lanes) -> Lanes:
     """Of `length` and the mean's, the one that puts `unit` nearer the window's pixels."""
     flat, offsets, scale, rgb, nine = samples
     channels, count = len(rgb) or len(flat), len(nine) or len(offsets)
-    own_sum = rival_sum = square = zero = like(length, 0)
+    own_sum = mean_sum = square = zero = like(length, 0)
     for c in range(channels):
         mean = zero
         for k in range(count):
-            mean = fma(load_wide(flat, (c, at + offsets[k])), scale / count, mean)
+            mean = fma(load_wide(flat, (c, offset + offsets[k])), scale / count, mean)
         square = fma(mean, mean, square)
-    rival = sqrt(square)
+    mean_length = sqrt(square)
     for k in range(count):
-        own_square = rival_square = zero
+        own_square = mean_square = zero
         for c in range(channels):
-            sample, part = load_wide(flat, (c, at + offsets[k])) * -scale, load_wide(unit, (c, 0))
-            own, other = fma(part, length, sample), fma(part, rival, sample)
-            own_square, rival_square = fma(own, own, own_square), fma(other, other, rival_square)
-        own_sum, rival_sum = own_sum + sqrt(own_square), rival_sum + sqrt(rival_square)
-    return where(rival_sum < own_sum * (1 - TIE), rival, length)
+            sample, component = (
+                load_wide(flat, (c, offset + offsets[k])) * -scale,
+                load_wide(unit, (c, 0)),
+            )
+            own, other = fma(component, length, sample), fma(component, mean_length, sample)
+            own_square, mean_square = fma(own, own, own_square), fma(other, other, mean_square)
+        own_sum, mean_sum = own_sum + sqrt(own_square), mean_sum + sqrt(mean_square)
+    return where(mean_sum < own_sum * (1 - TIE), mean_length, length)
 
 
 @kernel
@@ -94,8 +97,8 @@ def _rescale(
                 length, size = fma(median, median, length), fma(direction, direction, size)
             length, inverse = sqrt(length), scale / sqrt(size)
             for c in range(channels):
-                part = like(zero, load_wide(picks, (1, c, y, x))) * inverse
-                put(unit, (c, 0), where(size > 0.0, part, 1 / math.sqrt(channels)))
+                component = like(zero, load_wide(picks, (1, c, y, x))) * inverse
+                put(unit, (c, 0), where(size > 0.0, component, 1 / math.sqrt(channels)))
             if adaptive is not None:
                 length = _better_length(samples, y * picks.shape[3] + x, unit, length)
             for c in range(channels):

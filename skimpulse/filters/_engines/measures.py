@@ -29,6 +29,10 @@ from ..._simd.memory import aligned_empty
 
 #: What is made of a distance: itself, the angle of a chord, or a similarity.
 DISTANCE, ANGLE, EXPONENTIAL, RECIPROCAL, POWER, ARCTAN, LOGISTIC, ROOT, LINEAR = range(9)
+#: Between these sizes, samples need no scaling.
+_SAFE_SIZES = 1e-5, 1e9
+#: Unit vectors that are nearer than this differ only by float32's rounding.
+_LEAST_CHORD = 5e-7
 
 
 class Measure(NamedTuple):
@@ -76,70 +80,73 @@ def safe_scale(tile: np.ndarray) -> float:
     sizes = np.abs(tile[:, ::4, :: max(tile.shape[2] // 64, 1)])
     sizes = sizes[sizes > 0]
     typical = float(np.partition(sizes, sizes.size // 2)[sizes.size // 2]) if sizes.size else 1.0
-    return (
-        1.0
-        if 1e-5 < typical < 1e9
-        else 2.0 ** min(-math.frexp(typical)[1], 120 if tile.itemsize == 4 else 1000)
-    )
+    if _SAFE_SIZES[0] < typical < _SAFE_SIZES[1]:
+        return 1.0
+    greatest_exponent = 120 if tile.itemsize == 4 else 1000  # the factor itself must be finite
+    return 2.0 ** min(-math.frexp(typical)[1], greatest_exponent)
 
 
-# The routes to a distance. `at` is a tile, and the (row, column) of two pixels in it.
+# The routes to a distance. `pair` is a tile, and the (row, column) of two pixels in it.
 
 #: Caps a sum of powers, since an overflow would make all of a window's sums equal.
 _HUGE = 1e34
 
 
 @helper
-def _gap(at: tuple, channel: int, scale: float) -> Lanes:
-    tile, a, b = at
+def _difference(pair: tuple, channel: int, scale: float) -> Lanes:
+    tile, a, b = pair
     return single(
         (load_wide(tile, (channel, a[0], a[1])) - load_wide(tile, (channel, b[0], b[1]))) * scale
     )
 
 
 @helper
-def _square(at: tuple, scale: float) -> Lanes:
-    red, green, blue = _gap(at, 0, scale), _gap(at, 1, scale), _gap(at, 2, scale)
+def _square(pair: tuple, scale: float) -> Lanes:
+    red, green, blue = (
+        _difference(pair, 0, scale),
+        _difference(pair, 1, scale),
+        _difference(pair, 2, scale),
+    )
     return minimum(fma(blue, blue, fma(green, green, red * red)), _HUGE)
 
 
 @helper
-def _one_channel(at: tuple, channel: int, how: Measure) -> Lanes:
-    return minimum(absolute(_gap(at, channel, how.scale)), _HUGE)
+def _one_channel(pair: tuple, channel: int, settings: Measure) -> Lanes:
+    return minimum(absolute(_difference(pair, channel, settings.scale)), _HUGE)
 
 
 @helper
-def _squared(at: tuple, channel: int, how: Measure) -> Lanes:
-    return _square(at, how.scale)
+def _squared(pair: tuple, channel: int, settings: Measure) -> Lanes:
+    return _square(pair, settings.scale)
 
 
 @helper
-def _euclidean(at: tuple, channel: int, how: Measure) -> Lanes:
-    return sqrt(_square(at, how.scale))
+def _euclidean(pair: tuple, channel: int, settings: Measure) -> Lanes:
+    return sqrt(_square(pair, settings.scale))
 
 
 @helper
-def _unscaled(at: tuple, channel: int, how: Measure) -> Lanes:
-    return sqrt(_square(at, 1.0))
+def _unscaled(pair: tuple, channel: int, settings: Measure) -> Lanes:
+    return sqrt(_square(pair, 1.0))
 
 
 @helper
-def _any_norm(at: tuple, channel: int, how: Measure) -> Lanes:
+def _any_norm(pair: tuple, channel: int, settings: Measure) -> Lanes:
     total = single_wide(0)
-    for c in range(len(at[0])):
-        size = absolute(_gap(at, c, how.scale))
-        if how.norm == 2:
+    for c in range(len(pair[0])):
+        size = absolute(_difference(pair, c, settings.scale))
+        if settings.norm == 2:
             total = fma(size, size, total)
-        elif how.norm == 1:
+        elif settings.norm == 1:
             total += size
-        elif how.norm == 3:
+        elif settings.norm == 3:
             total = fma(size * size, size, total)
         else:
             total = maximum(total, size)
     total = minimum(total, _HUGE)
-    if how.norm == 2:
+    if settings.norm == 2:
         return sqrt(total)
-    return power(total, 1 / 3) if how.norm == 3 else total
+    return power(total, 1 / 3) if settings.norm == 3 else total
 
 
 _ROUTES = _one_channel, _squared, _euclidean, _unscaled, _any_norm
@@ -147,7 +154,7 @@ _distance = switch(*_ROUTES)
 _CURVES = {
     DISTANCE: lambda x, beta: x,
     # The chord between unit vectors stays exact where arccos loses small angles.
-    ANGLE: lambda x, beta: where(x > 5e-7, arc(x), 0.0),
+    ANGLE: lambda x, beta: where(x > _LEAST_CHORD, arc(x), 0.0),
     EXPONENTIAL: lambda x, beta: exp2(x * (-beta / LN2)),
     RECIPROCAL: lambda x, beta: 1.0 / fma(x, beta, 1.0),
     POWER: lambda x, beta: exp2(log2(x + 1.0) * -beta),
@@ -160,11 +167,15 @@ _curve = switch(*(helper(_CURVES[k]) for k in sorted(_CURVES)))
 
 
 @helper
-def measure(tile: np.ndarray, a: tuple, b: tuple, how: Measure) -> Lanes:
+def measure(tile: np.ndarray, a: tuple, b: tuple, settings: Measure) -> Lanes:
     """Compare the pixels rightwards of `a` with those rightwards of `b`."""
     total = single_wide(-0.0)  # unlike 0.0, the compiler may drop this from a sum
-    for channel in range(len(how.whole) or len(tile)):
-        total += _curve(how.curve, _distance(how.route, (tile, a, b), channel, how), how.beta)
+    for channel in range(len(settings.whole) or len(tile)):
+        total += _curve(
+            settings.curve,
+            _distance(settings.route, (tile, a, b), channel, settings),
+            settings.beta,
+        )
     return total
 
 

@@ -78,10 +78,12 @@ def _pairs_of(window: bytes, shape: tuple[int, int], columns: int) -> Pairs:
     return Pairs(positions, steps, slots.astype(np.uint32), stride, shape[1], nine)
 
 
-def terms_of(pairs: Pairs, tile: np.ndarray, how: Measure, weights: np.ndarray) -> Terms:
+def terms_of(pairs: Pairs, tile: np.ndarray, settings: Measure, weights: np.ndarray) -> Terms:
     """Return the sums of any measure."""
     ring = aligned_empty((len(pairs.slots) * len(pairs.steps) * pairs.stride,))
-    return Terms(as_float(tile), how, weights, ring, aligned_empty((len(pairs.positions), WIDE)))
+    return Terms(
+        as_float(tile), settings, weights, ring, aligned_empty((len(pairs.positions), WIDE))
+    )
 
 
 def distance_terms(pairs: Pairs, tile: np.ndarray, weights: np.ndarray, norm: float = 2.0) -> Terms:
@@ -108,8 +110,8 @@ def advance(pairs: Pairs, terms: Terms, y: int, columns: int) -> None:
 
 
 @helper
-def _sum_of_eight(at: tuple, i: int) -> Lanes:
-    ring, slots, weights, x = at
+def _sum_of_eight(windows: tuple, i: int) -> Lanes:
+    ring, slots, weights, x = windows
     total = single_wide(-0.0)
     for j in range(9):
         if j != i:
@@ -120,10 +122,10 @@ def _sum_of_eight(at: tuple, i: int) -> Lanes:
 
 
 @helper
-def _nine_sums(at: tuple, sums: np.ndarray) -> None:
-    top = _sum_of_eight(at, 0), _sum_of_eight(at, 1), _sum_of_eight(at, 2)
-    middle = _sum_of_eight(at, 3), _sum_of_eight(at, 4), _sum_of_eight(at, 5)
-    bottom = _sum_of_eight(at, 6), _sum_of_eight(at, 7), _sum_of_eight(at, 8)
+def _nine_sums(windows: tuple, sums: np.ndarray) -> None:
+    top = _sum_of_eight(windows, 0), _sum_of_eight(windows, 1), _sum_of_eight(windows, 2)
+    middle = _sum_of_eight(windows, 3), _sum_of_eight(windows, 4), _sum_of_eight(windows, 5)
+    bottom = _sum_of_eight(windows, 6), _sum_of_eight(windows, 7), _sum_of_eight(windows, 8)
     for i in range(3):
         put(sums, (i, 0), top[i])
         put(sums, (i + 3, 0), middle[i])
@@ -131,8 +133,8 @@ def _nine_sums(at: tuple, sums: np.ndarray) -> None:
 
 
 @helper
-def _any_sums(at: tuple, sums: np.ndarray) -> None:
-    ring, slots, weights, x = at
+def _any_sums(windows: tuple, sums: np.ndarray) -> None:
+    ring, slots, weights, x = windows
     for i in range(len(sums)):
         total = single_wide(0)
         for k in range(len(sums) - 1):

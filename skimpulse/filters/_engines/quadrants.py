@@ -40,14 +40,14 @@ def reference_median(
     nw, ne, sw, se = medians
     first, second, third, fourth = sort4(nw, ne, sw, se)
     strong = third - second > edge
-    level = (minimum(nw, ne) > maximum(sw, se)) | (maximum(nw, ne) < minimum(sw, se))
-    upright = (minimum(nw, sw) > maximum(ne, se)) | (maximum(nw, sw) < minimum(ne, se))
+    horizontal = (minimum(nw, ne) > maximum(sw, se)) | (maximum(nw, ne) < minimum(sw, se))
+    vertical = (minimum(nw, sw) > maximum(ne, se)) | (maximum(nw, sw) < minimum(ne, se))
     along = where(
-        upright,
+        vertical,
         _sum_of_four(plane, y, x, (1, 0), (2, 0)),
         _sum_of_four(plane, y, x, (1, 1), (1, -1)),
     )
-    along = where(level, _sum_of_four(plane, y, x, (0, 1), (0, 2)), along) * 0.25
+    along = where(horizontal, _sum_of_four(plane, y, x, (0, 1), (0, 2)), along) * 0.25
     nearer = where(absolute(along - third) < absolute(along - second) * (1 - NUDGE), third, second)
-    kind = where(strong, 2.0, where(fourth - first > edge, like(nw, 1), 0.0))
-    return where(strong, nearer, second + (third - second) * 0.5), kind
+    edge_class = where(strong, 2.0, where(fourth - first > edge, like(nw, 1), 0.0))
+    return where(strong, nearer, second + (third - second) * 0.5), edge_class

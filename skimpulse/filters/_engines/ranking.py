@@ -44,24 +44,28 @@ def _choose(pairs: Pairs, terms: Terms, angles: Terms | None, p: float, choice: 
             if angles is not None:
                 window_sums(nine, (angles.ring, slots, angles.weights, x), angles.sums)
                 _multiply(nine, sums, angles.sums, p)
-            bar, chosen = single_wide(np.inf), single_wide(0)
+            to_beat, chosen = single_wide(np.inf), single_wide(0)
             for i in range(len(nine) or len(sums)):
                 score = load_wide(sums, (i, 0))
-                better = score < bar
-                bar = where(better, fma(absolute(score), -TIE, score), bar)
+                better = score < to_beat
+                to_beat = where(better, fma(absolute(score), -TIE, score), to_beat)
                 chosen = where(better, single_wide(i), chosen)
             store(choice, (y, x), chosen)
 
 
 @helper
-def _multiply(nine: Known, sums: np.ndarray, turns: np.ndarray, p: float) -> None:
+def _multiply(nine: Known, sums: np.ndarray, angle_sums: np.ndarray, p: float) -> None:
     if p == 0.5:  # the square has the same order
         for i in range(len(nine) or len(sums)):
-            put(sums, (i, 0), load_wide(sums, (i, 0)) * (load_wide(turns, (i, 0)) + LEAST_ANGLE))
+            put(
+                sums,
+                (i, 0),
+                load_wide(sums, (i, 0)) * (load_wide(angle_sums, (i, 0)) + LEAST_ANGLE),
+            )
     else:
         for i in range(len(sums)):
-            turn = log2(load_wide(turns, (i, 0)) + LEAST_ANGLE) * p
-            put(sums, (i, 0), exp2(fma(log2(load_wide(sums, (i, 0))), 1 - p, turn)))
+            log_angle = log2(load_wide(angle_sums, (i, 0)) + LEAST_ANGLE) * p
+            put(sums, (i, 0), exp2(fma(log2(load_wide(sums, (i, 0))), 1 - p, log_angle)))
 
 
 def select(

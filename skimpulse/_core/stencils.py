@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .._simd.lanes import SPARE
 from .borders import Border, gather, is_plain, native, scatter
 from .frames import IMAGE, Box, Frame, Operator, Pair
 from .holes import fill_holes
@@ -57,7 +58,8 @@ class Stencil(Operator):
         channels, _, columns = frame.data.shape
         rows = max(8 * self.reach[0], 8)
         columns = min(columns, self.columns, max(4 * self.samples // (rows * channels), 64))
-        return max(self.samples // (channels * columns), rows), columns
+        # However narrow the frame, each row of a tile has its spare columns.
+        return max(self.samples // (channels * max(columns, SPARE)), rows), columns
 
     def process(self, frame: Frame, box: Box, outs: Sequence[np.ndarray]) -> None:
         """Filter one box."""

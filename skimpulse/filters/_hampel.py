@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.borders import check_border
-from .._core.checks import as_array, check_number
+from .._core.checks import check_number
 from .._core.docs import document_any_ndim
 from .._core.image import Axes, outputs
 from .._core.stencils import positions_of
 from .._simd.jit import kernel
 from .._simd.lanes import LANES, SPARE, absolute, like, load, maximum, minimum, store, where
-from ._engines.any_ndim import WindowStencil, centres, check_window, read_image
+from ._engines.any_ndim import WindowStencil, centres, check_window, read_image, without_thin_axes
 from ._engines.medians import WindowMedian, midpoint
 
 #: Scaled by this, 1.4826, the median absolute deviation of normal noise is its sigma.
@@ -73,9 +73,7 @@ def hampel_filter(
     >>> si.hampel_filter([1, 2, 3, 40, 5, 6, 7], 5).tolist()
     [1, 2, 3, 5, 5, 6, 7]
     """
-    source = read_image(image, footprint, channel_axis, axes)
-    if as_array("footprint", footprint).ndim == 0:
-        source = source.squeezed()
+    source = without_thin_axes(read_image(image, footprint, channel_axis, axes), footprint)
     if footprint is None and source.ndim == 1:
         footprint = LINE_WINDOW
     window, border = check_window(footprint, source.ndim), check_border(mode, cval, source.dtype)

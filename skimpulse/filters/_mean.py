@@ -11,7 +11,7 @@ from .._core.borders import check_border
 from .._core.docs import document_any_ndim
 from .._core.image import Axes
 from .._core.samples import commit, to_dtype
-from ._engines.any_ndim import WindowStencil, centres, check_window, read_image
+from ._engines.any_ndim import WindowStencil, centres, check_window, read_image, without_thin_axes
 from ._engines.means import window_mean
 
 #: A mean of known samples that is this near the window's centre differs only by rounding.
@@ -50,7 +50,10 @@ def mean_filter(
     10
     """
     source = read_image(image, footprint, channel_axis, axes)
-    window, border = check_window(footprint, source.ndim), check_border(mode, cval, source.dtype)
+    border = check_border(mode, cval, source.dtype)
+    if border.mode != "constant":  # the other modes only repeat a lone row
+        source = without_thin_axes(source, footprint)
+    window = check_window(footprint, source.ndim)
     of_all, of_known = (functools.partial(mean, window) for mean in (_mean, _mean_of_known))
     return source.apply(
         WindowStencil(of_all, of_known, window, border, samples=2**17), out, workers

@@ -9,7 +9,7 @@ from .._core.borders import check_border
 from .._core.docs import document_any_ndim
 from .._core.frames import IMAGE
 from .._core.image import Axes
-from ._engines.any_ndim import WindowStencil, check_window, read_image
+from ._engines.any_ndim import WindowStencil, check_window, read_image, without_thin_axes
 from ._engines.in_place import InPlace
 from ._engines.medians import WindowMedian
 from ._engines.sweep_3x3 import median, sweep_3x3
@@ -52,7 +52,10 @@ def median_filter(
     [2.0, 2.0, 4.0, 47.0, nan, 6.5, 6.0]
     """
     source = read_image(image, footprint, channel_axis, axes)
-    window, border = check_window(footprint, source.ndim), check_border(mode, cval, source.dtype)
+    border = check_border(mode, cval, source.dtype)
+    if border.mode != "constant":  # the other modes only repeat a lone row
+        source = without_thin_axes(source, footprint)
+    window = check_window(footprint, source.ndim)
     medians = WindowMedian(window, source.dtype)
     if window.all() and window.shape in ((1, 3, 3), (1, 5, 5)):
         sweep = sweep_3x3(median) if window.size == 9 else sweep_5x5

@@ -16,7 +16,7 @@ from ..._core.borders import Border
 from ..._core.checks import as_array, check_footprint
 from ..._core.frames import IMAGE, Frame, Pair
 from ..._core.image import Axes, Image
-from ..._core.stencils import Stencil, reach_of
+from ..._core.stencils import Stencil, positions_of, reach_of
 from ..._simd.lanes import SPARE
 
 #: These bound a tile's margins, and so the memory.
@@ -34,12 +34,22 @@ def read_image(
     return Image(image, channel_axis, axes, any_ndim=True, default_ndim=default_ndim)
 
 
+def without_thin_axes(source: Image, footprint: ArrayLike | None) -> Image:
+    """Drop the filtered axes of length 1, unless the footprint has a shape for them."""
+    return source if as_array("footprint", footprint).ndim else source.squeezed()
+
+
 def check_window(footprint: ArrayLike | None, ndim: int) -> np.ndarray:
     """Return the footprint for `ndim` filtered axes as a window with three."""
     window = check_footprint(footprint, MAX_SPAN if ndim == 1 else MAX_SIDE, ndim)
     if window.size > MAX_SPAN:
         raise ValueError(f"footprint must span at most {MAX_SPAN} samples, got {window.shape}")
     return window.reshape((1,) * (3 - ndim) + window.shape)
+
+
+def offsets_in(tile: np.ndarray, window: np.ndarray) -> np.ndarray:
+    """Return how far each sample of a window is from its corner, in the flattened tile."""
+    return positions_of(window) @ (tile.shape[1] * tile.shape[2], tile.shape[2], 1)
 
 
 def centres(window: np.ndarray, tile: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

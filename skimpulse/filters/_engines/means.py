@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._core.frames import Pair
 from ..._core.samples import as_float
-from ..._core.stencils import positions_of
 from ..._simd.jit import kernel
 from ..._simd.lanes import LANES, fma, like, load, store
+from .any_ndim import offsets_in
 
 
 def window_mean(window: np.ndarray, tile: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -21,24 +22,31 @@ def window_mean(window: np.ndarray, tile: np.ndarray, shape: tuple[int, ...]) ->
             if line.size > 1:
                 partial_shape = (*shape[: axis + 1], *values.shape[axis + 1 :])
                 partial = np.zeros(partial_shape, values.dtype)
-                _average(values, positions_of(line), columns, partial)
+                _average(values, line, columns, partial)
                 values = partial
         window = window[:1, :1]
     means = np.empty(shape, values.dtype)
-    _average(values, positions_of(window), shape[2], means)
+    _average(values, window, shape[2], means)
     return means
 
 
+def _average(tile: np.ndarray, window: np.ndarray, columns: int, out: np.ndarray) -> None:
+    steps = tile.shape[1] * tile.shape[2], tile.shape[2]
+    _average_flat(tile.reshape(-1), steps, offsets_in(tile, window), columns, out)
+
+
 @kernel
-def _average(tile: np.ndarray, positions: np.ndarray, columns: int, out: np.ndarray) -> None:
-    share, middle = 1 / len(positions), positions[len(positions) // 2]
+def _average_flat(
+    tile: np.ndarray, steps: Pair, offsets: np.ndarray, columns: int, out: np.ndarray
+) -> None:
+    share, middle = 1 / len(offsets), offsets[len(offsets) // 2]
     for z in range(len(out)):
         for y in range(out.shape[1]):
             for x in range(0, columns, LANES):
+                corner = z * steps[0] + y * steps[1] + x
                 # Summing differences leaves a flat area exactly as it is.
-                base = load(tile, (z + middle[0], y + middle[1], x + middle[2]))
+                base = load(tile, (corner + middle,))
                 total = like(base, 0)
-                for k in range(len(positions)):
-                    index = z + positions[k, 0], y + positions[k, 1], x + positions[k, 2]
-                    total = fma(load(tile, index) - base, share, total)
+                for k in range(len(offsets)):
+                    total = fma(load(tile, (corner + offsets[k],)) - base, share, total)
                 store(out, (z, y, x), base + total)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.stencils import positions_of
 from ..._simd.jit import kernel
 from ..._simd.lanes import maximum
+from .any_ndim import offsets_in
 
 #: A second histogram with bins of this many ranks lets the median skip ahead.
 COARSE = 64
@@ -27,19 +27,17 @@ def by_histogram(
     else:
         values, ranks = np.unique(tile, return_inverse=True)
     ranks = ranks.astype(np.uint32).ravel()
+    missing_rank = None  # which compiles without the count of missing samples
     if missing is not None:
-        ranks[missing.ravel()] = len(values)
+        ranks[missing.ravel()] = missing_rank = len(values)
 
     padded = np.pad(window, [(0, 0), (0, 0), (1, 1)])
     entering, leaving = window & ~padded[..., 2:], window & ~padded[..., :-2]
-    strides = (tile.shape[1] * tile.shape[2], tile.shape[2], 1)
-    offsets = [
-        (positions_of(part) @ strides).astype(np.uintp) for part in (window, entering, leaving)
-    ]
-    starts = np.add.outer(np.arange(len(out)) * strides[0], np.arange(out.shape[1]) * strides[1])
+    offsets = [offsets_in(tile, part).astype(np.uintp) for part in (window, entering, leaving)]
+    starts = offsets_in(tile, np.ones((*out.shape[:2], 1), bool))
     counts = np.zeros(len(values) + COARSE, np.int32), np.zeros(len(values) // COARSE + 1, np.int32)
     medians = np.empty((starts.size, out.shape[2]), np.uint32)
-    _slide(ranks, starts.ravel(), len(values), upper, counts, *offsets, medians)
+    _slide(ranks, starts, missing_rank, upper, counts, *offsets, medians)
     np.take(values, medians.reshape(out.shape), out=out, mode="clip")
 
 
@@ -47,7 +45,7 @@ def by_histogram(
 def _slide(
     ranks: np.ndarray,
     starts: np.ndarray,
-    missing_rank: int,
+    missing_rank: int | None,
     upper: bool,
     counts: tuple[np.ndarray, np.ndarray],
     window: np.ndarray,
@@ -55,7 +53,7 @@ def _slide(
     leaving: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    (fine, coarse), level = counts, 0
+    (fine, coarse), level, target = counts, 0, (len(window) - 1 + upper) >> 1
     for y in range(len(out)):
         start, below = np.uintp(starts[y]), 0
         for x in range(out.shape[1]):
@@ -64,8 +62,8 @@ def _slide(
                 fine[rank] += 1
                 coarse[rank // np.uint32(COARSE)] += 1
                 below += rank < level
-            known = len(window) - fine[missing_rank]
-            target = maximum(known - 1 + upper, 0) >> 1
+            if missing_rank is not None:
+                target = maximum(len(window) - fine[missing_rank] - 1 + upper, 0) >> 1
             while below > target:
                 if level % COARSE == 0 and below - coarse[level // COARSE - 1] > target:
                     level -= COARSE

@@ -7,26 +7,28 @@ import functools
 import numpy as np
 
 from ..._core.borders import limits
-from ..._core.stencils import positions_of
+from ..._core.frames import Pair
 from ..._simd.jit import helper, kernel
 from ..._simd.lanes import like, load, put, slack, store, where, width
 from ..._simd.memory import aligned_zeros
 from ..._simd.sorting import sort2
+from .any_ndim import offsets_in
 
 
 def by_network(
     window: np.ndarray, tile: np.ndarray, missing: np.ndarray | None, upper: bool, out: np.ndarray
 ) -> None:
     """Write the upper or the lower median; the window has an odd count unless it is the upper."""
-    positions = positions_of(window)
-    network = _selection_network(len(positions))
-    held = aligned_zeros((len(positions), slack(tile.itemsize)), tile.dtype)
+    offsets = offsets_in(tile, window)
+    network = _selection_network(len(offsets))
+    held = aligned_zeros((len(offsets), slack(tile.itemsize)), tile.dtype)
+    flat, steps = tile.reshape(-1), (tile.shape[1] * tile.shape[2], tile.shape[2])
     if missing is None:
-        _select(positions, network, tile, held, out)
+        _select(offsets, network, flat, steps, held, out)
     else:
         extremes = np.array(limits(tile.dtype), tile.dtype)
-        flags = missing.astype(tile.dtype)
-        _select_known(positions, network, tile, flags, extremes, upper, held, out)
+        flags = missing.astype(tile.dtype).reshape(-1)
+        _select_known(offsets, network, flat, steps, flags, extremes, upper, held, out)
 
 
 @functools.cache
@@ -62,13 +64,18 @@ def _exchange(network: np.ndarray, held: np.ndarray) -> None:
 
 @kernel
 def _select(
-    positions: np.ndarray, network: np.ndarray, tile: np.ndarray, held: np.ndarray, out: np.ndarray
+    offsets: np.ndarray,
+    network: np.ndarray,
+    tile: np.ndarray,
+    steps: Pair,
+    held: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     for z in range(len(out)):
         for y in range(out.shape[1]):
             for x in range(0, out.shape[2], width(tile)):
                 for k in range(len(held)):
-                    index = z + positions[k, 0], y + positions[k, 1], x + positions[k, 2]
+                    index = (z * steps[0] + y * steps[1] + x + offsets[k],)
                     put(held, (k, 0), load(tile, index))
                 _exchange(network, held)
                 store(out, (z, y, x), load(held, (len(held) // 2, 0)))
@@ -76,9 +83,10 @@ def _select(
 
 @kernel
 def _select_known(
-    positions: np.ndarray,
+    offsets: np.ndarray,
     network: np.ndarray,
     tile: np.ndarray,
+    steps: Pair,
     missing: np.ndarray,
     extremes: np.ndarray,
     upper: bool,
@@ -86,14 +94,14 @@ def _select_known(
     out: np.ndarray,
 ) -> None:
     """Missing samples count as the least and the greatest value in turn, and so cancel."""
-    lanes = load(tile, (0, 0, 0))
+    lanes = load(tile, (0,))
     least, greatest = like(lanes, extremes[0]), like(lanes, extremes[1])
     for z in range(len(out)):
         for y in range(out.shape[1]):
             for x in range(0, out.shape[2], width(tile)):
                 stand_in = greatest if upper else least
                 for k in range(len(held)):
-                    index = z + positions[k, 0], y + positions[k, 1], x + positions[k, 2]
+                    index = (z * steps[0] + y * steps[1] + x + offsets[k],)
                     is_missing = load(missing, index) != 0
                     put(held, (k, 0), where(is_missing, stand_in, load(tile, index)))
                     stand_in = where(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._simd.jit import kernel
-from ..._simd.lanes import maximum
+from ..._simd.lanes import get, maximum
 from .any_ndim import offsets_in
 
 #: A second histogram with bins of this many ranks lets the median skip ahead.
@@ -65,18 +65,18 @@ def _slide(
             if missing_rank is not None:
                 target = maximum(len(window) - fine[missing_rank] - 1 + upper, 0) >> 1
             while below > target:
-                if level % COARSE == 0 and below - coarse[level // COARSE - 1] > target:
+                if level % COARSE == 0 and below - get(coarse, (level // COARSE - 1,)) > target:
                     level -= COARSE
-                    below -= coarse[level // COARSE]
+                    below -= get(coarse, (level // COARSE,))
                 else:
                     level -= 1
-                    below -= fine[level]
-            while below + fine[level] <= target:
-                if level % COARSE == 0 and below + coarse[level // COARSE] <= target:
-                    below += coarse[level // COARSE]
+                    below -= get(fine, (level,))
+            while below + get(fine, (level,)) <= target:
+                if level % COARSE == 0 and below + get(coarse, (level // COARSE,)) <= target:
+                    below += get(coarse, (level // COARSE,))
                     level += COARSE
                 else:
-                    below += fine[level]
+                    below += get(fine, (level,))
                     level += 1
             out[y, x] = level
             for offset in leaving if x < out.shape[1] - 1 else window:

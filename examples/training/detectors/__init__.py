@@ -1,0 +1,1 @@
+"""The simulator and the network behind ``remove_outliers``."""

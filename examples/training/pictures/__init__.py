@@ -1,0 +1,1 @@
+"""The simulator and the networks behind ``denoise_impulse``."""

@@ -1,0 +1,233 @@
+"""Clean pictures that are not photographs. Their fine detail looks like impulses."""
+
+import string
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from draws import Rng, log_uniform, pick
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
+
+from .photos import SIZE, shrink, view
+
+FONT_FOLDER = Path(matplotlib.get_data_path(), "fonts", "ttf")
+FONTS = [
+    path
+    for pattern in ("DejaVu*", "STIXGeneral*", "cm[rb]10*", "cmss10*", "cmtt10*")
+    for path in sorted(FONT_FOLDER.glob(pattern))
+    if "Display" not in path.name
+]
+LETTERS = list(string.ascii_lowercase + "eeetttaaooiiiinnssrj")
+BLACK, WHITE = (0, 0, 0), (255, 255, 255)
+
+
+def _colour(rng: Rng) -> tuple[int, ...]:
+    choices = {
+        BLACK: 2,
+        WHITE: 2,
+        (int(rng.integers(256)),) * 3: 2,
+        tuple(rng.choice([0, 128, 255], 3).tolist()): 2,
+        tuple(rng.integers(256, size=3).tolist()): 4,
+    }
+    return pick(rng, choices)
+
+
+def _font(rng: Rng, height: int) -> ImageFont.FreeTypeFont:
+    if rng.random() < 0.15:
+        return ImageFont.load_default(height)
+    return ImageFont.truetype(FONTS[rng.integers(len(FONTS))], height)
+
+
+def _words(rng: Rng, count: int) -> str:
+    words = []
+    for _ in range(count):
+        word = "".join(rng.choice(LETTERS, rng.integers(1, 9)))
+        forms = {word: 12, word.title(): 3, word.upper(): 1, f"{rng.uniform(-9, 99):.2f}": 2}
+        ending = rng.choice([*".....,,,,:;!?'-)", "...", '"']) if rng.random() < 0.3 else ""
+        words.append(pick(rng, forms) + ending)
+    return " ".join(words)
+
+
+def _as_float(image: Image.Image) -> np.ndarray:
+    return np.float32(image.convert("RGB")) / 255
+
+
+def text(rng: Rng, photos: list) -> np.ndarray:
+    """Return a page: rendered, scanned in grey, or scanned in black and white."""
+    paper, ink = pick(rng, {(WHITE, BLACK): 7, (BLACK, WHITE): 1, (_colour(rng), _colour(rng)): 2})
+    page = Image.new("RGB", (SIZE, SIZE), paper)
+    draw, height = ImageDraw.Draw(page), int(log_uniform(rng, 8, 40))
+    draw.fontmode = pick(rng, {"1": 1, "L": 2})
+    font = _font(rng, height)
+    for top in range(0, SIZE, int(height * rng.uniform(1.1, 2))):
+        draw.text((rng.integers(-9, 9), top), _words(rng, rng.integers(1, 12)), ink, font)
+    if rng.random() < 0.5:
+        return _as_float(page)
+    image = _as_float(page.rotate(rng.normal(0, 1), Image.BICUBIC, fillcolor=paper))
+    image += rng.normal(0, log_uniform(rng, 0.003, 0.05), (SIZE, SIZE, 1))
+    image = ndimage.gaussian_filter(image, [rng.uniform(0.2, 0.7)] * 2 + [0])
+    if rng.random() < 0.45:
+        return np.float32(image > rng.uniform(0.45, 0.7))
+    lighting = 1 + rng.normal(0, 0.1) * np.linspace(-1, 1, SIZE)[:, None]
+    return (rng.uniform(0, 0.3) + image * rng.uniform(0.4, 0.75)) * lighting
+
+
+def _box(rng: Rng, side: int) -> list[int]:
+    left, top = rng.integers(-side // 8, side, 2).tolist()
+    width, height = (int(log_uniform(rng, side / 25, side)) for _ in range(2))
+    return [left, top, left + width, top + height]
+
+
+def drawing(rng: Rng, photos: list) -> np.ndarray:
+    """Return clip art or a pen drawing, with or without anti-aliasing."""
+    scale = pick(rng, {1: 1, 3: 2})
+    side, pen = scale * SIZE, rng.random() < 0.45
+    sheet = Image.new("RGB", (side, side), WHITE if rng.random() < 0.7 else _colour(rng))
+    draw = ImageDraw.Draw(sheet)
+    for _ in range(int(log_uniform(rng, 3, 70))):
+        ink = BLACK if pen or rng.random() < 0.5 else _colour(rng)
+        fill = None if pen and rng.random() < 0.9 else _colour(rng)
+        width = max(round(scale * log_uniform(rng, 0.5, 3)), 1)
+        turns = np.cumsum(rng.normal(0, log_uniform(rng, 0.02, 1), 16)) + rng.uniform(0, 7)
+        steps = np.stack([np.cos(turns), np.sin(turns)], 1) * log_uniform(rng, 0.7, 9) * scale
+        path = np.cumsum(steps, 0) + rng.uniform(0, side, 2)
+        shape = pick(rng, {"stroke": 5, "hatching": 2, "polygon": 2, "ellipse": 2, "rectangle": 1})
+        if shape == "polygon":
+            draw.polygon(path.ravel().tolist(), fill, ink)
+        elif shape in ("ellipse", "rectangle"):
+            getattr(draw, shape)(_box(rng, side), fill, ink, width)
+        else:
+            shift = rng.normal(0, 3 * scale, 2)
+            for k in range(1 if shape == "stroke" else rng.integers(3, 12)):
+                draw.line((path + k * shift).ravel().tolist(), ink, width)
+    return _as_float(sheet) if scale == 1 else shrink(_as_float(sheet), rng)
+
+
+def pixel_art(rng: Rng, photos: list, side: int = SIZE) -> np.ndarray:
+    """Return flat areas of a few colours, with outlines, highlights and chequered shading."""
+    zoom = pick(rng, {1: 4, 2: 2, 3: 1, 4: 1}) if side == SIZE else 1
+    cells = side // zoom + 1
+    field = ndimage.gaussian_filter(rng.normal(size=(cells, cells)), log_uniform(rng, 1.2, 6))
+    if rng.random() < 0.5:
+        field += field[:, ::-1]
+    levels = rng.uniform(0.6, 1.5) * field / field.std()
+    chequer = np.indices(field.shape).sum(0) % 2
+    index = np.floor(levels + chequer * pick(rng, {0: 2, 0.4: 1})).astype(int) % 8
+    sprite = np.float32([_colour(rng) for _ in range(8)])[index] / 255
+    if rng.random() < 0.6:
+        sprite[ndimage.binary_dilation(levels > 0) & (levels <= 0)] = 0
+    return sprite.repeat(zoom, 0).repeat(zoom, 1)[:side, :side]
+
+
+def screenshot(rng: Rng, photos: list) -> np.ndarray:
+    """Return panels, labels, icons, dotted outlines and chequered bars."""
+    screen = Image.new("RGB", (SIZE, SIZE), _colour(rng))
+    draw, font = ImageDraw.Draw(screen), _font(rng, int(log_uniform(rng, 9, 18)))
+    draw.fontmode = pick(rng, {"1": 1, "L": 1})
+    for _ in range(rng.integers(4, 24)):
+        box = left, top, right, bottom = _box(rng, SIZE)
+        weights = {"panel": 4, "label": 6, "icon": 3, "dotted": 2, "chequer": 0.5, "photo": 0.5}
+        item, colour = pick(rng, weights), _colour(rng)
+        if item == "panel":
+            draw.rounded_rectangle(box, pick(rng, {0: 2, 3: 1}), colour, _colour(rng))
+            draw.line([left, bottom, left, top, right, top], WHITE)
+        elif item == "label":
+            draw.text((left, top), _words(rng, rng.integers(1, 5)), colour, font)
+        elif item == "icon":
+            icon = pixel_art(rng, photos, int(rng.integers(8, 33)))
+            screen.paste(Image.fromarray(np.uint8(255 * icon)), (left, top))
+        elif item == "dotted":
+            pitch = int(rng.integers(2, 7))
+            draw.point([(x, y) for x in range(left, right, pitch) for y in (top, bottom)], colour)
+            draw.point([(x, y) for y in range(top, bottom, pitch) for x in (left, right)], colour)
+        elif item == "chequer":
+            rows = range(top, bottom)
+            draw.point([(x + y % 2, y) for x in range(left, right, 2) for y in rows], colour)
+        else:
+            photo = view(rng, photos)[: bottom - top, : right - left].clip(0, 1)
+            screen.paste(Image.fromarray(np.uint8(255 * photo)), (left, top))
+    return _as_float(screen)
+
+
+def halftone(rng: Rng, photos: list) -> np.ndarray:
+    """Return a photograph in error diffusion, an ordered dither or a printer's screen."""
+    photo = view(rng, photos).clip(0, 1) ** log_uniform(rng, 0.4, 2.5)
+    image = Image.fromarray(np.uint8(255 * photo))
+    method = pick(rng, {"diffusion": 3, "palette": 1, "ordered": 1, "screen": 4})
+    if method == "diffusion":
+        return _as_float(image.convert("1"))
+    if method == "palette":
+        return _as_float(image.quantize(palette=image.quantize(int(log_uniform(rng, 4, 64)))))
+    if rng.random() < 0.8:
+        photo = _as_float(image.convert("L"))
+    if method == "ordered":
+        quad = np.array([[0, 2], [3, 1]])
+        bayer = 4 * np.tile(quad, (2, 2)) + np.kron(quad, np.ones((2, 2)))
+        return np.float32(photo > np.tile(bayer + 0.5, (SIZE // 4,) * 2)[..., None] / 16)
+    angle = pick(rng, {np.pi / 4: 2, rng.uniform(0, np.pi): 1}) + rng.normal(0, 0.01)
+    y, x = np.indices((SIZE, SIZE)) * 2 * np.pi / log_uniform(rng, 2.6, 9)
+    u, v = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
+    screen = 0.5 + (np.cos(u) + np.cos(v)) * rng.uniform(0.1, 0.25)
+    ink = photo - (screen + rng.normal(0, rng.uniform(0, 0.05), screen.shape))[..., None]
+    return np.float32(ink > 0) if rng.random() < 0.75 else 0.5 + 0.4 * np.tanh(5 * ink)
+
+
+def stars(rng: Rng, photos: list) -> np.ndarray:
+    """Return nearly white spots with a power law of brightness, on a dark sky."""
+    count, width = int(log_uniform(rng, 10, 500)), log_uniform(rng, 0.55, 1.8)
+    centres = rng.uniform(0, SIZE, (2, count, 1))
+    rows, columns = np.exp(-((np.arange(SIZE) - centres) ** 2) / (2 * width**2))
+    peaks = np.minimum(log_uniform(rng, 0.02, 0.2) / rng.random(count), 6)
+    tints = 1 + np.outer([1, 0, -1], rng.normal(0, rng.uniform(0, 0.2), count))
+    sky = np.dstack([(rows.T * peaks * tint) @ columns for tint in tints])
+    if rng.random() < 0.3:
+        sky += ndimage.gaussian_filter(view(rng, photos), (4, 4, 0)) * rng.uniform(0.1, 0.5)
+    return sky + rng.normal(rng.uniform(-0.01, 0.12), rng.uniform(0, 0.015), sky.shape)
+
+
+def photons(rng: Rng, photos: list) -> np.ndarray:
+    """Return a picture made of few counts."""
+    light = view(rng, photos).clip(0) ** 2 if rng.random() < 0.6 else np.ones((SIZE, SIZE, 3))
+    rate = log_uniform(rng, 0.01, 50)
+    return rng.poisson(light * rate) / max(255 / log_uniform(rng, 1, 20), 1.5 * rate)
+
+
+def plots(rng: Rng, count: int) -> list[np.ndarray]:
+    """Return crops of one figure with curves, markers, bars, a grid and labels."""
+    figure = Figure((5, 4), dpi=rng.uniform(55, 130))
+    axes = figure.subplots()
+    axes.set_facecolor(pick(rng, {"white": 6, "#eaeaf2": 1, "#cdeaf5": 1, "black": 0.5}))
+    smooth = rng.random() < 0.75
+    for _ in range(rng.integers(1, 5)):
+        x = np.linspace(0, 10, int(log_uniform(rng, 8, 500)))
+        y = ndimage.gaussian_filter(rng.normal(size=len(x)).cumsum(), log_uniform(rng, 0.1, 9))
+        y = y / np.abs(y).max()
+        style = {"color": np.divide(_colour(rng), 280), "antialiased": smooth}
+        style["label"] = _words(rng, 1)
+        form = pick(rng, {"curve": 6, "markers": 2, "bars": 1})
+        if form == "curve":
+            dashes = pick(rng, {"-": 5, "--": 1, ":": 1, "-.": 1})
+            axes.plot(x, y, dashes, linewidth=log_uniform(rng, 0.4, 2.5), **style)
+        elif form == "markers":
+            y += rng.normal(0, 0.15, len(y))
+            axes.plot(x, y, rng.choice([*"o+x^s*"]), markersize=rng.uniform(3.5, 7), **style)
+        else:
+            hatch = pick(rng, {"": 3, "///": 1, "...": 1})
+            axes.bar(np.arange(10), rng.random(10), hatch=hatch, **style).patches[0].set_ec("k")
+    if rng.random() < 0.8:
+        dashes, grey = pick(rng, {"-": 2, ":": 3, "--": 1}), str(rng.uniform(0, 0.8))
+        axes.grid(linestyle=dashes, color=grey, linewidth=rng.uniform(0.4, 1.2), antialiased=smooth)
+    axes.set(title=_words(rng, 4), xlabel=_words(rng, 3), ylabel=_words(rng, 2))
+    axes.legend(loc="upper right")
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    image = np.float32(canvas.buffer_rgba())[..., :3] / 255
+    crops = []
+    for _ in range(count):
+        side = SIZE if rng.random() < 0.5 else rng.integers(SIZE, min(len(image), 2 * SIZE))
+        top, left = (rng.integers(n - side + 1) for n in image.shape[:2])
+        crops.append(shrink(image[top : top + side, left : left + side], rng))
+    return crops

@@ -13,7 +13,19 @@ from skimage import io, metrics
 def read(path: Path) -> np.ndarray:
     """Return an 8-bit image as grey or RGB."""
     image = io.imread(path)
+    if image.dtype == bool:
+        image = np.uint8(255) * image
     return image if image.ndim == 2 else np.ascontiguousarray(image[..., :3])
+
+
+def read_folder(folder: Path) -> list[np.ndarray]:
+    """Return the pictures of a folder, in the order of their names."""
+    paths = [
+        p for p in sorted(folder.glob("*")) if p.suffix.lower() in (".png", ".tif", ".bmp", ".jpg")
+    ]
+    if not paths:
+        raise SystemExit(f"{folder} has no PNG, TIFF, BMP or JPEG file")
+    return [read(path) for path in paths]
 
 
 def layout(image: np.ndarray) -> dict:

@@ -79,6 +79,12 @@ def scores(mask: np.ndarray, truth: np.ndarray, own: np.ndarray) -> tuple[float,
     return hits / max(hits + false, 1), hits / truth.sum()
 
 
+def f1_score(precision_and_recall: tuple[float, float]) -> float:
+    """Return the harmonic mean."""
+    precision, recall = precision_and_recall
+    return 2 * precision * recall / (precision + recall or 1)
+
+
 def injected(frames: dict) -> None:
     """Print precision and recall; each peer gets its best setting for each frame, by F1."""
     rows = []
@@ -94,10 +100,7 @@ def injected(frames: dict) -> None:
             [cosmics(sigclip=s, objlim=o)[0] for s in (4.5, 7) for o in (2, 5)],
             [excess > bar for bar in np.quantile(excess[truth], np.linspace(0, 0.6, 25))],
         ]
-        best = [
-            max((scores(m, truth, own) for m in masks), key=lambda s: s[0] * s[1] / (sum(s) or 1))
-            for masks in tried
-        ]
+        best = [max((scores(m, truth, own) for m in masks), key=f1_score) for masks in tried]
         rows.append([name, *(f"{p:.3f} / {r:.3f}" for p, r in best)])
     table(
         "Injected outliers: precision / recall",
@@ -106,8 +109,44 @@ def injected(frames: dict) -> None:
     )
 
 
+def repeat_pair(pair: np.ndarray) -> None:
+    """Print precision and recall on two exposures, where a hit is what only one of them has."""
+    pair = np.float32(pair)
+    excess = np.array([residual(frame) for frame in pair])
+    sigma = np.array([noise(frame) for frame in pair])
+    # The exposures differ in seeing, so a hit must also outdo the other's nearby structure.
+    structure = ndimage.maximum_filter(pair - si.median_filter(pair, 15), (1, 3, 3))
+    truth = (excess > 6 * sigma) & (excess > 3 * structure[::-1])
+    # Hot pixels recur. They are outliers too, so flagging them is neither right nor wrong.
+    lone = excess - si.median_filter(excess, np.ones((1, 5)))
+    neutral = (np.abs(lone) > 2 * sigma).all(axis=0) & (lone[0] * lone[1] > 0)
+
+    def measured(masks: np.ndarray) -> tuple[float, float]:
+        side_by_side = (np.hstack(planes) for planes in (masks, truth, [neutral, neutral]))
+        return scores(*side_by_side)
+
+    sky = pair - np.percentile(pair, 1)
+    tried = [
+        [
+            astroscrappy.detect_cosmics(frame, readnoise=np.median(sigma), sigclip=s, objlim=o)[0]
+            for frame in sky
+        ]
+        for s in (4.5, 7)
+        for o in (2, 5)
+    ]
+    results = {
+        "remove_outliers": measured(found_in(pair)),
+        "the same with temporal=True": measured(
+            si.remove_outliers(pair, temporal=True, return_mask=True)[1]
+        ),
+        "astroscrappy": max(map(measured, tried), key=f1_score),
+    }
+    rows = [[name, f"{p:.3f} / {r:.3f}"] for name, (p, r) in results.items()]
+    table(f"Repeat pair, {truth.sum()} pixels hit", ["method", "precision / recall"], rows)
+
+
 def main() -> None:
-    """Read the frames and print both tables."""
+    """Read the frames and print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     readers = {
@@ -122,6 +161,7 @@ def main() -> None:
     }
     real_defects(frames)
     injected(frames)
+    repeat_pair(frames["sprat_pair"])
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from _common import layout, psnr, read, table, timed
+from _common import layout, psnr, read_folder, table, timed
 from skimage import metrics, restoration, util
 
 import skimpulse as si
@@ -23,6 +23,7 @@ NOISES = {
     "random20": {"amount": 0.2, "kind": "random"},
     "random40": {"amount": 0.4, "kind": "random"},
     "random60": {"amount": 0.6, "kind": "random"},
+    "random70": {"amount": 0.7, "kind": "random"},
     "random20-pixels": {"amount": 0.2, "kind": "random", "correlation": 1},
     "gauss10-sp20": {"amount": 0.2, "sigma": 10},
     "gauss10-random20": {"amount": 0.2, "kind": "random", "sigma": 10},
@@ -84,13 +85,7 @@ def main() -> None:
     parser.add_argument("--noise", nargs="+", choices=NOISES, default=list(NOISES))
     parser.add_argument("--no-peers", action="store_true", help="measure denoise_impulse alone")
     args = parser.parse_args()
-    images = [
-        read(p)
-        for p in sorted(args.folder.glob("*"))
-        if p.suffix.lower() in (".png", ".tif", ".bmp", ".jpg")
-    ]
-    if not images:
-        parser.error(f"{args.folder} has no PNG, TIFF, BMP or JPEG file")
+    images = read_folder(args.folder)
     for f in si.denoise_impulse, *WINDOW_FILTERS.values(), *MEDIANS.values():  # compile
         f(
             si.add_impulse_noise(images[0][:96, :96], rng=0, **layout(images[0])),
@@ -107,8 +102,6 @@ def main() -> None:
         header,
         [measure(noise, images, not args.no_peers) for noise in args.noise],
     )
-    kept = [np.mean(si.denoise_impulse(image, **layout(image)) == image) for image in images]
-    print(f"Without noise: {np.mean(kept):.4%} of the samples unchanged, at worst {min(kept):.4%}")
 
 
 if __name__ == "__main__":

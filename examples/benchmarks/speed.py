@@ -220,7 +220,8 @@ def line_and_volume_cases() -> list[Case]:
 def race(rivals: list[Case], workers: int | None) -> np.ndarray:
     """Return the times of a peer, and then of the cases that share it."""
     ours = (partial(case.function, case.image, workers=workers) for case in rivals)
-    return round_times(rivals[0].peer, *ours)
+    rounds = 2 if rivals[0].image.size > LARGEST_TO_GROW else 7
+    return round_times(rivals[0].peer, *ours, rounds=rounds)
 
 
 def peers(rows: list[Case]) -> None:

@@ -12,8 +12,9 @@ from .._core.batches import in_memory
 from .._core.progress import tracking
 from .._core.survey import span_of
 from ..metrics._measures import psnr
-from ..restoration._denoise import LEAST_SIGMA, denoise_impulse
+from ..restoration._denoise import denoise_impulse
 from ..restoration._estimate import NoiseEstimate, estimate_noise, pooled
+from ..restoration._pictures.grain import LEAST_SIGMA
 from ._base import Images, ThreadedTransformer, wraps
 from ._samples import spaced
 from ._targets import clean_images

@@ -38,6 +38,7 @@ class OutlierRemover(ThreadedTransformer):
     threshold: float = 5.0
     absolute_threshold: float | None = None
     polarity: str = "both"
+    fwhm: float | None = None
     max_length: int = 48
     grow: int = 0
     mosaic: bool = False
@@ -57,8 +58,9 @@ class BadPixelCorrector(ThreadedTransformer):
 
     `fit` takes dark frames, flat frames, both, or ordinary frames of a changing
     scene. It finds the pixels that are hot or dead in most of them, those that
-    never change, and bad rows and columns. It reads at most 32 frames, evenly
-    spaced. `transform` applies :func:`repair_pixels`.
+    never change, dead clusters up to 32 pixels wide, and bad rows and columns. From
+    eight frames on it finds blinking and very noisy pixels too. It reads at most 32
+    frames, evenly spaced. `transform` applies :func:`repair_pixels`.
 
     Parameters
     ----------
@@ -76,7 +78,8 @@ class BadPixelCorrector(ThreadedTransformer):
 
     Notes
     -----
-    A sharp point or line of a scene that never moves cannot be told from a defect.
+    A point or line of a scene that never moves, and is as sharp as a single pixel,
+    cannot be told from a defect.
 
     Examples
     --------
@@ -130,6 +133,12 @@ class BadPixelCorrector(ThreadedTransformer):
             self.mask_ = check_binary("mask", self.mask).copy()
             return
         _check_shapes(images, images[0].shape, "fit learns one camera")
+        source = self._image(images[0])
+        if source.ndim != 2:
+            raise ValueError(
+                f"fit learns the defects of a plane, so axes must name two, got {source.axes}; "
+                "for a line or a volume, pass the defects as mask"
+            )
         frames = spaced(
             [frame for image in spaced(images, 32) for frame in self._image(image).frames()], 32
         )
@@ -146,7 +155,6 @@ class BadPixelCorrector(ThreadedTransformer):
                     )
                     plane[phase] = find_defects(stack, threshold)
                     advance(1)
-        source = self._image(images[0])
         frame_axes = source.order[len(source.stack_shape) :]
         self.mask_ = (mask[0] if source.grey else mask).transpose(np.argsort(frame_axes)).copy()
 

@@ -13,14 +13,16 @@ from .._core.engine import Plan
 from .._core.frames import MASK
 from .._core.image import Axes, Image, outputs
 from .._core.survey import Survey
-from ._detectors.background import quantum_of
-from ._estimate import KINDS, NEEDS, Noise, noise_of
+from ._pictures.calibration import calibrated
+from ._pictures.grain import clear_sigma
+from ._pictures.profile import NEEDS, profile_of
+from ._pictures.regions import KINDS, Known
 from ._pictures.restorer import Restorer
+from ._pictures.tile import Settings
 
-#: Gaussian noise is removed unasked from this sigma and this amount of impulses.
-#: Below the first it is a photograph's own grain; below the second the image is
-#: a detector frame or otherwise clean, and its noise is data.
-LEAST_SIGMA, LEAST_AMOUNT = 8.0, 0.005
+#: With fewer impulses an image is a detector frame or otherwise clean, and its Gaussian
+#: noise is data.
+LEAST_AMOUNT = 0.005
 
 _DOCS = SHARED | {
     "kind": """{'salt_pepper', 'salt', 'pepper', 'random', 'mixed', 'none'}, optional
@@ -55,10 +57,11 @@ def denoise_impulse(
 ) -> Any:
     """Remove impulse noise of any kind and amount, and leave the good samples alone.
 
-    It estimates each frame's noise, judges how likely each sample is to be an
-    impulse, and moves it towards a prediction from its surroundings and the other
-    channels by that probability. It copes with salt and pepper up to 90% and
-    random-valued impulses up to 60%.
+    A classifier finds the regions that have noise, and says of what sort. There, a network
+    judges how likely each sample is to be an impulse, and moves it towards a prediction
+    from its surroundings by that probability. It copes with salt and pepper up to 90%,
+    random-valued impulses up to 70%, clumps and dropouts, and with impulses that were
+    compressed, resized or demosaiced afterwards.
 
     Parameters
     ----------
@@ -73,7 +76,8 @@ def denoise_impulse(
     -------
     {filtered}
     found : ndarray of bool
-        True where a sample was repaired. Unless Gaussian noise was removed, all
+        True where a sample was repaired, which for smeared impulses includes the ringing
+        round them. Unless Gaussian noise was removed, all
         others are bit for bit the input's. Only if `return_mask` is True.
 
     See Also
@@ -144,7 +148,7 @@ def _plan(
     sigma: float | None,
     remove_gaussian: bool,
     data_range: float | None,
-    kinds: tuple[np.dtype | None, ...],
+    results: tuple[np.dtype | None, ...],
 ) -> Plan:
     kind = None if kind is None else check_choice("kind", kind, KINDS)
     amount = None if amount is None else check_number("amount", amount, 0, 1)
@@ -152,33 +156,19 @@ def _plan(
     span = check_data_range(data_range)
 
     def build(survey: Survey) -> Restorer:
-        noise = noise_of(survey, span, kind)
+        profile = profile_of(survey, span)
         marks = [patch.marks.mean() for patch in survey.patches if patch.marks is not None]
-        if marks:
-            noise = Noise(noise.levels, 0.0, float(np.mean(marks)), noise.sigma)
-        elif amount is not None:
-            noise = _with_amount(noise, amount)
-        # Among dense random impulses, the faint ones pass for Gaussian noise.
-        grainy = noise.sigma >= max(LEAST_SIGMA, 28 * noise.random)
-        grainy &= noise.amount >= LEAST_AMOUNT
-        noise = noise if grainy else noise._replace(sigma=0.0)
-        if sigma is not None:
-            noise, grainy = noise._replace(sigma=sigma), sigma > 0
-        sought = kind != "none" and amount != 0
-        return Restorer(
-            noise, remove_gaussian and grainy, quantum_of(survey) if sought else None, kinds
-        )
+        marked_share = float(np.mean(marks)) if marks else 0.0
+        impulses = profile.amount if amount is None else amount
+        if marks or kind == "none":
+            impulses = marked_share
+        grain = 0.0
+        if impulses >= LEAST_AMOUNT:
+            profile = calibrated(survey, profile)
+            grain = clear_sigma(profile.sigma, profile.random_share)
+        grain = grain if sigma is None else sigma
+        smoothing = remove_gaussian and grain > 0
+        settings = Settings(profile, Known(kind, amount), grain / 255, smoothing, marked_share)
+        return Restorer(settings, results)
 
     return Plan(build, NEEDS)
-
-
-def _with_amount(noise: Noise, amount: float) -> Noise:
-    """Share a known amount between the kinds as the estimate does."""
-    total = noise.amount
-    stuck = amount * noise.stuck / total if total else 0.0
-    random = (amount - stuck) / max(1 - stuck, 1e-9) if noise.random or not total else 0.0
-    return (
-        noise._replace(random=random, stuck=stuck)
-        if amount
-        else Noise(noise.levels, sigma=noise.sigma)
-    )

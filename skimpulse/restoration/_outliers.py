@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.borders import native
 from .._core.checks import check_choice, check_flag, check_integer, check_number
 from .._core.docs import document
-from .._core.engine import Plan
-from .._core.frames import IMAGE, Box, Frame, Operator, Pair
 from .._core.image import Axes, Image, outputs
-from .._core.samples import to_dtype
-from .._core.survey import Needs, Survey
-from ._detectors.background import Background, is_crowded, median_5x5, quantum_of
-from ._detectors.nearest import REACH, nearest_medians
-from ._detectors.relief import MARGIN, NOISE_REACH, Criteria
-from ._detectors.spots import find_spots
-from ._detectors.transients import find_transients
-from ._detectors.windows import dilate
+from ._detectors.candidates import Criteria
+from ._detectors.features import Setting
+from ._detectors.operator import OutlierOperator
+from ._spectra.operator import SpikeOperator
+from ._spectra.spikes import SpikeCriteria
+
+SIGNS = {"both": (1, -1), "bright": (1,), "dark": (-1,)}
+#: A frame with fewer rows or columns has no shapes to judge, and is filtered along its length.
+LEAST_SIDE = 5
 
 
 @document
@@ -32,6 +28,7 @@ def remove_outliers(
     threshold: float = 5.0,
     absolute_threshold: float | None = None,
     polarity: str = "both",
+    fwhm: float | None = None,
     max_length: int = 48,
     grow: int = 0,
     mosaic: bool = False,
@@ -44,29 +41,41 @@ def remove_outliers(
 ) -> Any:
     """Remove hot and dead pixels, zingers and cosmic rays from detector frames.
 
-    An outlier stands out from the local noise, is sharper than a star of 2.5
-    pixels FWHM, and does not run on as an edge, a line or a ring does. It
-    becomes the median of its nearest good neighbours. All other samples stay bit
-    for bit. Channels are filtered one by one.
+    Samples that stand out from the local noise are shown to a small network, which tells
+    outliers from stars, Bragg spots, lines, rings and sparse counts. An outlier becomes the
+    median of its nearest good neighbours. All other samples stay bit for bit.
 
     Parameters
     ----------
     threshold : float, default 5.0
         How far from the 5×5 median an outlier lies, in standard deviations of
-        the noise round it.
+        the noise round it. Its fainter rim goes with it.
     absolute_threshold : float, optional
         That distance in the image's own units, instead of `threshold`.
     polarity : {'both', 'bright', 'dark'}, default 'both'
         Which outliers to remove.
+    fwhm : float, optional
+        The width at half maximum of the sharpest real feature, in pixels. Smooth spots up
+        to about half as wide, and at most 6 pixels, then go too. By default whatever could
+        be a point source of 1.3 pixels or more stays.
     max_length : int, default 48
         The extent in pixels, up to 256, beyond which a sharp feature is signal
         and not a track.
     grow : int, default 0
-        How many rings of pixels, up to 8, to replace round each outlier.
+        How many rings of pixels, up to 8, to replace round each outlier. In a mosaic they
+        are of the outlier's own colour.
+    mosaic : bool, default False
+        Whether the image is a 2×2 colour mosaic, such as Bayer's. Levels, noise and
+        replacements then come from each colour, and sharpness from the whole mosaic.
     temporal : bool, default False
         Whether to judge by the two nearest frames along the last axis of the stack
-        instead of by shape. That finds passing spots of any sharpness, and
-        keeps whatever recurs, hot pixels included.
+        instead of by shape. That finds passing spots of any sharpness, and keeps whatever
+        recurs, hot pixels included. The frames may differ in brightness and sky level.
+    axes : int or tuple of ints, optional
+        One, two or three axes; by default the last two that are not `channel_axis`. With
+        three, the last two are the plane, and the neighbouring slices tell puncta from
+        zingers. With one, and in frames under 5 pixels wide, :func:`remove_spikes` does
+        the work. Any other axes index independent frames.
 
     Returns
     -------
@@ -76,6 +85,11 @@ def remove_outliers(
     See Also
     --------
     BadPixelCorrector : For a camera's fixed defects, such as whole columns.
+
+    Notes
+    -----
+    Three channels are taken for colours, which share their outliers. Any other number
+    are filtered one by one. :doc:`/detectors` says what one frame cannot tell apart.
 
     Examples
     --------
@@ -87,81 +101,45 @@ def remove_outliers(
     >>> np.argwhere(mask).tolist(), bool(clean[10, 20] < 450)
     ([[10, 20]], True)
     """
-    source = Image(image, channel_axis, axes)
-    check_choice("polarity", polarity, ("both", "bright", "dark"))
-    absolute = 0.0
+    source = Image(image, channel_axis, axes, any_ndim=True)
     if absolute_threshold is not None:
-        absolute = check_number("absolute_threshold", absolute_threshold, positive=True)
+        absolute_threshold = check_number("absolute_threshold", absolute_threshold, positive=True)
     criteria = Criteria(
         check_number("threshold", threshold, positive=True),
-        absolute,
-        polarity != "dark",
-        polarity != "bright",
+        absolute_threshold,
+        SIGNS[check_choice("polarity", polarity, SIGNS)],
         check_integer("max_length", max_length, 1, 256),
     )
-    grow, period = check_integer("grow", grow, 0, 8), 1 + check_flag("mosaic", mosaic)
-    if check_flag("temporal", temporal) and min(source.stack_shape[-1:], default=1) < 2:
+    width = 0.0 if fwhm is None else check_number("fwhm", fwhm, positive=True)
+    grow, period = check_integer("grow", grow, 0, 8), 2 if check_flag("mosaic", mosaic) else 1
+    if check_flag("temporal", temporal):
+        _check_series(source)
+    else:
+        source = _without_thin_axes(source)
+
+    if source.ndim == 1:
+        widest = min(max(int(width / 2), SpikeCriteria().max_width), criteria.max_length)
+        spikes = SpikeCriteria(criteria.threshold, absolute_threshold, polarity, widest)
+        return source.apply(SpikeOperator(spikes, outputs(return_mask), grow, period), out, workers)
+    setting = Setting(width, mosaic, volume=source.ndim == 3)
+    return source.apply(
+        OutlierOperator(criteria, setting, grow, temporal, outputs(return_mask)), out, workers
+    )
+
+
+def _check_series(source: Image) -> None:
+    if source.ndim != 2:
+        raise ValueError(f"temporal=True compares planes, so axes must name two, got {source.axes}")
+    if not source.stack_shape or source.stack_shape[-1] < 2:
         raise ValueError(
             f"temporal=True needs a stack of at least 2 frames, got shape {source.array.shape}"
         )
 
-    def build(survey: Survey) -> OutlierOperator:
-        quantum = quantum_of(survey, period)
-        found = criteria._replace(quantum=quantum, crowded=is_crowded(survey, period, quantum))
-        return OutlierOperator(found, grow, period, 2 * temporal, outputs(return_mask))
 
-    return source.apply(Plan(build, Needs(side=64, count=4)), out, workers)
-
-
-@dataclass
-class OutlierOperator(Operator):
-    """Finds and replaces the outliers of each channel and each colour of a mosaic."""
-
-    criteria: Criteria
-    grow: int = 0
-    period: int = 1
-    others: int = 0
-    outputs: tuple[np.dtype | None, ...] = (IMAGE,)
-
-    def __post_init__(self) -> None:
-        # A spot that reaches a sample may be part of a longer one, whose seed reads
-        # two medians and the noise, all of which may have been filled in.
-        seed = 2 * (2 * MARGIN + NOISE_REACH)
-        reach = seed + self.criteria.max_length + 3 + self.grow + REACH
-        self.depth = (self.period * reach,) * 2
-
-    def tile_shape(self, frame: Frame) -> Pair:
-        """Return a box that is large beside its margins."""
-        side = self.period * (1024 if frame.data.itemsize <= 2 else 640) // (1 + self.others // 2)
-        return side, side
-
-    def process(self, frame: Frame, box: Box, outs: Sequence[np.ndarray]) -> None:
-        """Clean one box."""
-        part, inner = self.surround(frame, box)
-        for c in range(len(part.data)):
-            image, mask = part.data[c].copy(), np.zeros(part.data.shape[1:], bool)
-            for phase in part.phases(self.period):
-                mask[phase] = self._clean(part.cut(*phase), c, image[phase])
-            for out, result in zip(outs, (image, mask), strict=False):
-                out[c] = result[inner]
-
-    def _clean(self, frame: Frame, channel: int, image: np.ndarray) -> np.ndarray:
-        ground = Background.of(frame, channel)
-        if self.others:
-            others = [Background.of(other, channel) for other in frame.others]
-            found, usual = find_transients(ground, others, self.criteria)
-        else:
-            found, usual = find_spots(ground, self.criteria), None
-        found = dilate(found, self.grow) & ~ground.missing
-        where = np.divmod(np.flatnonzero(found), found.shape[1])
-        if usual is None:
-            # float64 cannot hold every 64-bit integer.
-            exact = image.dtype.kind in "iu" and image.itemsize == 8 and not ground.missing.any()
-            plane = image.astype(native(image.dtype)) if exact else ground.values
-            median = median_5x5(plane) if exact else ground.median
-            values = nearest_medians(plane, found | ground.missing, *where, median[where])
-        else:
-            values = usual[where]
-        same = values.dtype == native(image.dtype)
-        image[where] = values if same else to_dtype(values, image.dtype)
-        return found
+def _without_thin_axes(source: Image) -> Image:
+    source = source.squeezed()
+    shortest = min(source.axes[-2:], key=lambda axis: source.array.shape[axis])
+    if source.ndim == 1 or source.array.shape[shortest] >= LEAST_SIDE:
+        return source
+    axes = [axis for axis in source.axes if axis != shortest]
+    return _without_thin_axes(Image(source.array, source.channel_axis, axes, any_ndim=True))

@@ -16,7 +16,10 @@ from .._core.samples import to_dtype
 from .._core.survey import Needs, Survey
 from ._gaps.fillers import LineFiller, VolumeFiller, median_fill
 from ._pictures.inpainting import inpaint
-from ._pictures.restorer import HALO, NetworkOperator
+from ._pictures.restorer import NetworkOperator
+
+#: How deep into a hole of a plane the fill reaches; no less than the network's halo.
+FILL_DEPTH = 32
 
 
 @document_any_ndim
@@ -87,7 +90,7 @@ def _typical(survey: Survey) -> float:
 class _Filler(NetworkOperator):
     def __init__(self, network: bool, period: int, typical: float) -> None:
         self.network, self.period, self.typical = network, period, typical
-        self.depth, self.grid = (period * HALO,) * 2, period * self.grid
+        self.depth, self.grid = (period * FILL_DEPTH,) * 2, period * self.grid
 
     def tile_shape(self, frame: Frame) -> Pair:
         return super().tile_shape(frame) if self.network else (512, 512)
@@ -104,5 +107,5 @@ class _Filler(NetworkOperator):
         outs[0][wanted] = filled[:, *inner][wanted]
 
     def _fill(self, data: np.ndarray, bad: np.ndarray) -> np.ndarray:
-        values, _ = median_fill(data, bad, HALO, self.typical)
+        values, _ = median_fill(data, bad, FILL_DEPTH, self.typical)
         return to_dtype(inpaint(values.astype(float), bad), data.dtype) if self.network else values

@@ -58,3 +58,37 @@ def test_another_size_is_an_error():
         si.BadPixelCorrector(DEFECTS).transform(np.zeros((2, 90, 120)))
     with pytest.raises(ValueError, match="one shape"):
         si.BadPixelCorrector().fit([np.zeros((9, 9)), np.zeros((8, 9))])
+
+
+@pytest.mark.parametrize("fault", ["blinking", "noisy"])
+def test_unsteady_pixels_are_learned(fault):
+    rng = np.random.default_rng(0)
+    stack, bad = rng.normal(100, 2, (32, 96, 96)), rng.random((96, 96)) < 0.005
+    size = 32, bad.sum()
+    stack[:, bad] += (
+        100 * (rng.random(size) < 0.3) if fault == "blinking" else rng.normal(0, 15, size)
+    )
+    stack[rng.random(stack.shape) < 0.001] += 500  # passing spots
+    mask = si.BadPixelCorrector().fit(stack).mask_
+    assert mask[bad].mean() > 0.95
+    assert mask[~bad].sum() <= 2
+
+
+@pytest.mark.parametrize("read_noise", [0, 3])
+def test_a_large_dead_cluster_is_learned_but_not_a_shadow(read_noise):
+    rng = np.random.default_rng(0)
+    dead, shadow = np.zeros((2, 96, 96), bool)
+    dead[20:29, 30:39] = shadow[60:75, 60:75] = True
+    light = 1000 * ~dead * (1 - ndimage.gaussian_filter(1.0 * shadow, 1))
+    stack = rng.poisson(light, (8, 96, 96)) + rng.normal(0, read_noise, (8, 96, 96))
+    assert_same(si.BadPixelCorrector().fit(stack).mask_, dead)
+
+
+def test_the_fixed_edges_of_a_scene_are_no_defects():
+    y, x = np.mgrid[-48:48, -48:48]
+    discs = 300.0 * (np.hypot(y, x) < 6) + 5 * (np.hypot(np.abs(y) - 24, x) < 6)
+    light = ndimage.gaussian_filter(discs + 0.05, 0.6)
+    stack = np.uint16(np.random.default_rng(0).poisson(light, (40, 96, 96)))
+    hot = [[10, 10], [48, 50], [70, 20]]
+    stack[:, *np.transpose(hot)] = 65535
+    assert np.argwhere(si.BadPixelCorrector().fit(stack).mask_).tolist() == hot

@@ -16,17 +16,27 @@ RELEASES = sorted(Path(__file__).with_name("stored").glob("*.pickle"))
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
 
+#: Their results improve with their networks. All others are fixed.
+LEARNED = si.ImpulseDenoiser, si.OutlierRemover
+
+
 @pytest.mark.parametrize("path", RELEASES, ids=lambda path: path.stem)
 def test_stored_transformers_still_work(path):
     X, pairs = pickle.loads(path.read_bytes())
     for transformer, expected in pairs:
-        assert transformer.get_params()["channel_axis"] == -1
-        assert np.mean(np.abs(transformer.transform(X) - expected.astype(float))) < 0.5, transformer
+        if isinstance(transformer, si.SpikeRemover):
+            result = transformer.transform(X.reshape(-1, 120) * 1.0)
+        else:
+            assert transformer.get_params()["channel_axis"] == -1
+            result = transformer.transform(X)
+        gaps = np.abs(result - expected.astype(float))
+        # Another processor may round a tie the other way.
+        assert gaps.mean() < (0.5 if isinstance(transformer, LEARNED) else 0.01), transformer
 
 
 def test_every_transformer_has_been_stored():
     stored = {type(t) for path in RELEASES for t, _ in pickle.loads(path.read_bytes())[1]}
-    assert stored == set(TRANSFORMERS)
+    assert stored == {*TRANSFORMERS, si.SpikeRemover}
 
 
 @pytest.mark.parametrize("path", RELEASES, ids=lambda path: path.stem)

@@ -1,4 +1,4 @@
-"""The kernels of the denoiser. Maps have the shape (channels, rows, columns)."""
+"""The kernels of the networks. Maps have the shape (channels, rows, columns)."""
 
 import numpy as np
 from scipy import fft, signal
@@ -14,7 +14,7 @@ def convolve(maps, weight, bias):
     return np.array(planes)[:, ::step, ::step] + bias[:, None, None]
 
 
-def spread(maps):
+def depth_to_space(maps):
     count, rows, columns = maps.shape
     out = np.empty((count // 4, 2 * rows, 2 * columns))
     for k, group in enumerate(np.split(maps, 4)):
@@ -22,24 +22,28 @@ def spread(maps):
     return out
 
 
-def stage(arrays, prefix, inputs, carried=0):
-    """Return the head's output and the last hidden layer."""
+def unet(weights, inputs, carried=0):
+    """Return the head's output and the last hidden layer, for two halvings."""
 
     def layer(name, maps):
-        out = convolve(maps, arrays[f"{prefix}.{name}.weight"], arrays[f"{prefix}.{name}.bias"])
-        return out.clip(0) if arrays[f"{prefix}.{name}.weight"].shape[-1] == 3 else out
+        return convolve(maps, weights[f"{name}.weight"], weights[f"{name}.bias"])
 
-    fine = layer("enter", inputs) + carried
-    middle = layer("down1", fine)
-    middle = middle + layer("before", middle)
-    coarse = layer("down2", middle)
-    for k in range(3):
-        coarse = coarse + layer(f"core.{k}", coarse)
-    middle = middle + spread(layer("up2", coarse))
-    middle = middle + layer("after", middle)
-    fine = fine + spread(layer("up1", middle))
-    fine = fine + layer("leave", fine)
+    def residual(name, maps):
+        return maps + layer(name, maps).clip(0)
+
+    fine = layer("enter", inputs).clip(0) + carried
+    middle = residual("encode.0.0", layer("down.0", fine))
+    coarse = residual("encode.1.1", residual("encode.1.0", layer("down.1", middle)))
+    middle = residual("decode.1.0", middle + depth_to_space(layer("up.1", coarse)))
+    fine = residual("decode.0.0", fine + depth_to_space(layer("up.0", middle)))
     return layer("head", fine), fine
+
+
+def windows(plane, step):
+    """The nine samples round each, `step` apart, with mirrored borders: (9, rows, columns)."""
+    wide, (rows, columns) = np.pad(plane, step, mode="reflect"), plane.shape
+    places = [(i * step, j * step) for i in range(3) for j in range(3)]
+    return np.array([wide[i : i + rows, j : j + columns] for i, j in places])
 
 
 def shrink(plane, corners, threshold):

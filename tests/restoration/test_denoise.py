@@ -185,3 +185,26 @@ def test_repair_fills_large_holes_and_unmasks_them():
     assert GREY.min() <= out.min() < out.max() <= GREY.max()
     with pytest.raises(ValueError, match="mask must have the shape"):
         si.repair_pixels(GREY, hole[1:])
+
+
+def test_a_mask_repairs_the_last_of_four_bands():
+    clean = np.dstack([COLOUR, COLOUR[..., 0]])[:96, :96]
+    image, hit = images.noisy(clean, 0.2, return_mask=True)
+    assert images.psnr(clean[..., 3], denoised(image, mask=hit)[..., 3]) > 35
+
+
+def test_smoothing_keeps_highlights():
+    image = COLOUR[:64, :64] / 255.0
+    image[:16, :16] = 17.5
+    assert_same(denoised(image, sigma=10)[:14, :14], image[:14, :14])
+
+
+def test_a_grey_part_of_a_bilevel_page_stays_grey():
+    page = np.tile(images.page(False), (3, 3))
+    page[170:210, 170:210] = 128
+    assert np.median(denoised(images.noisy(page, 0.05))[170:210, 170:210]) == 128
+
+
+def test_missing_frames_do_not_count_in_the_estimate():
+    image = images.noisy(GREY[:96, :96] / 255, 0.3)
+    assert si.estimate_noise(np.array([image, image * np.nan])) == si.estimate_noise(image)

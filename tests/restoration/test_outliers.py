@@ -5,11 +5,9 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import skimpulse as si
-from skimpulse.restoration._detectors.nearest import nearest_medians
 
 from .. import images
 from ..catalogue import assert_same
-from ..naive import holes
 
 ROWS, COLUMNS = np.mgrid[:256, :256]
 
@@ -127,13 +125,3 @@ def test_temporal_removes_what_passes_and_keeps_what_recurs():
     assert mask[1:].mean() < 1e-4
     with pytest.raises(ValueError, match="stack of at least 2"):
         si.remove_outliers(stack[0], temporal=True)
-
-
-def test_nearest_medians_equal_naive():
-    rng = np.random.default_rng(0)
-    plane, bad = rng.random((20, 30)), rng.random((20, 30)) < np.linspace(0, 1.2, 30)
-    places, usual = np.argwhere(bad), rng.random(bad.sum())
-    expected = [
-        holes.nearest_median(plane, bad, y, x, u) for (y, x), u in zip(places, usual, strict=True)
-    ]
-    assert nearest_medians(plane, bad, *places.T.copy(), usual).tolist() == expected

@@ -3,73 +3,61 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
 
-from .._outliers import remove_outliers
+from ..._core.frames import IMAGE, MASK, Frame
+from .background import Background
+from .candidates import Criteria
+from .clusters import dead_clusters, stuck_pixels
+from .features import Setting
+from .lines import bad_columns
+from .operator import OutlierOperator
+
+#: A pixel blinks if it jumps in this many frames, which passing spots hardly ever do.
+#: That takes at least `LEAST_FRAMES` to see.
+JUMPS, LEAST_FRAMES = 3, 8
+#: A noisy pixel's jumps are this many times those of its neighbours.
+NOISY = 2.5
 
 
 def find_defects(frames: np.ndarray, threshold: float) -> np.ndarray:
     """Return the defects of one plane, given as floats (frames, rows, columns) with NaN gaps."""
     ranked, seen = np.sort(frames, axis=0), np.count_nonzero(~np.isnan(frames), axis=0)
 
-    def quantile(share: float) -> np.ndarray:
-        rank = np.floor(share * (seen - 1) + 0.5 * (share > 0.5) + 0.25).clip(0, None).astype(int)
-        return np.take_along_axis(ranked, rank[None], axis=0)[0]
+    def at_rank(rank: np.ndarray) -> np.ndarray:
+        return np.take_along_axis(ranked, rank.clip(0).astype(int)[None], axis=0)[0]
 
     # A defect shows in most frames, a passing spot in few. The quartiles also
     # pick out the darks and the flats where both are given.
-    low, high = quantile(0.25), quantile(0.75)
-    defects = _stuck(ranked, quantile(1) - ranked[0])
-    for plane, polarity in (low, "bright"), (high, "dark"):
-        _, spots = remove_outliers(plane, threshold=threshold, polarity=polarity, return_mask=True)
-        defects |= spots
-        defects |= _bad_columns(plane, threshold) | _bad_columns(plane.T, threshold)[:, None]
+    low, high = at_rank(seen // 4), at_rank(seen - 1 - (seen - 1) // 4)
+    defects = stuck_pixels(ranked, at_rank(seen - 1) - ranked[0], low)
+    defects |= dead_clusters(high, threshold)
+    for plane, sign in (low, 1), (high, -1):
+        defects |= _outliers(plane, threshold, sign)
+        defects |= bad_columns(plane, threshold) | bad_columns(plane.T, threshold)[:, None]
+    if len(frames) >= LEAST_FRAMES:
+        defects |= _unsteady_pixels(frames, threshold)
     return defects
 
 
-def _stuck(ranked: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    """Pixels that never change among neighbours that change by many steps."""
-    steps = np.diff(ranked[:8], axis=0)
-    if len(ranked) < 4 or not (steps > 0).any():
-        return np.zeros(spread.shape, bool)
-    step = steps[steps > 0].min()
-    usual = ndimage.percentile_filter(np.nan_to_num(spread), 30, size=5, mode="mirror")
-    # A sound pixel repeats itself by chance with about these odds in each further frame.
-    odds = 2 * step / np.maximum(usual, 2 * step)
-    return (spread == 0) & (odds ** (len(ranked) - 1) < 1e-5)
+def _outliers(plane: np.ndarray, threshold: float, sign: int) -> np.ndarray:
+    frame = Frame(plane[None], np.isnan(plane)[None])
+    filled = np.nan_to_num(plane)
+    if np.array_equal(filled, np.rint(filled).clip(-(2**24), 2**24)):  # counts
+        frame = Frame(filled.astype(np.int32)[None], frame.masked)
+    operator = OutlierOperator(Criteria(threshold, signs=(sign,)), Setting(), outputs=(IMAGE, MASK))
+    return operator.run(frame)[1][0]
 
 
-def _bad_columns(plane: np.ndarray, threshold: float) -> np.ndarray:
-    """Columns, alone or in pairs, that lie off both their neighbours in most rows."""
-    rows, columns = plane.shape
-    if rows < 16 or columns < 8:
-        return np.zeros(columns, bool)
-    known = ~np.isnan(plane)
-    filled = np.where(known, plane, np.median(plane[known]) if known.any() else 0)
-    base = ndimage.median_filter(filled, (1, 5), mode="mirror")
-    residual = (filled - base) * known
-    # The size of the residuals also catches a stuck column, which lies
-    # above its neighbours in some rows and below them in others.
-    size = np.quantile(np.abs(residual), 0.6, axis=0)
-    steps = np.abs(np.diff(filled, axis=0))
-    noise = max(
-        float(np.median(steps)), float(np.mean(np.minimum(steps, np.quantile(steps, 0.9)))) / 2
-    )
-    usual = np.maximum(ndimage.median_filter(size, 21, mode="mirror"), noise / 2)
-    offset = np.median(residual, axis=0)
-    scatter = np.maximum(
-        1.5 * ndimage.median_filter(np.abs(offset), 21, mode="mirror"), 2 * noise / np.sqrt(rows)
-    )
-    off = (size > 0.6 * threshold * usual) | (
-        np.abs(offset) > np.maximum(2 * threshold * scatter, noise)
-    )
-    # A line of the scene has come through the optics, so it has shoulders.
-    padded = np.pad(filled, ((0, 0), (3, 3)), mode="reflect")
-    for x in np.flatnonzero(off):
-        window = padded[:, x : x + 7]
-        heights = (window - np.median(window[:, [0, 1, 5, 6]], axis=1, keepdims=True)) * np.sign(
-            residual[:, [x]]
-        )
-        left, peak, right = np.mean(heights[:, 2:5], axis=0)
-        off[x] = min(left, right) < 0.15 * peak
-    return off
+def _unsteady_pixels(frames: np.ndarray, threshold: float) -> np.ndarray:
+    """Blinking and very noisy pixels: the sharp peaks in a map of how far each pixel jumps."""
+    jumps = np.empty_like(frames)
+    for k, jump in enumerate(jumps):
+        # The median takes out what the scene does.
+        background = Background.of(Frame(frames), k)
+        jump[...] = background.values - background.median
+    jumps -= np.median(jumps, axis=0)
+    size = np.partition(np.nan_to_num(np.abs(jumps)), -JUMPS, axis=0)[-JUMPS]
+    usual = Background.of(Frame(size[None]), 0).median
+    # In sparse counts the usual jump is 0, and any photon would pass for a blink.
+    photon = np.median(size[size > 0]) if size.any() else 0
+    return _outliers(size, threshold, 1) & (size > NOISY * np.maximum(usual, photon))

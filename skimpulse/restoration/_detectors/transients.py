@@ -5,69 +5,80 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from ..._core.frames import Frame
-from ..._simd.jit import kernel
+from .._windows import dilate
 from .background import Background, median_5x5
-from .relief import Criteria, bar_for, local_noise
-from .windows import dilate
+from .candidates import Criteria
+from .components import short_components
+from .features import BLOCK, wide_sums
 
-#: How far a spot's rim may reach beyond its clear outliers.
-_RIM = 4
+#: How far a spot's rim may reach beyond its clear outliers, and the share of the threshold
+#: that it must pass.
+RIM_WIDTH, RIM_SHARE = 4, 0.55
+#: The noise of one frame, as a share of that of a difference, with a little to spare.
+SINGLE_FRAME = 0.8
+#: Features of at least this many standard deviations show how the frames' brightness differs.
+CLEAR = 3.0
+#: Seeing and pointing vary, so this share of a feature's height may turn up beside it.
+SHIMMER = 0.5
 
 
-def _wide_median(median: np.ndarray) -> np.ndarray:
-    """The median of 5x5 medians that lie side by side, which no spot can lift."""
-    wide = np.empty_like(median)
-    for phase in Frame(median[None]).phases(5):
-        wide[phase] = median_5x5(np.ascontiguousarray(median[phase]))
-    return wide
+def _height(background: Background) -> np.ndarray:
+    """The height above a level that not even a broad spot can lift."""
+    level = np.empty_like(background.median)
+    for phase in Frame(level[None]).phases(5):
+        level[phase] = median_5x5(background.median[phase])
+    return background.values - level
+
+
+def _brightness_ratio(own: np.ndarray, other: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """The local geometric mean of the ratio between the heights of the features of two frames."""
+    logs = np.log(np.where(usable, own, 1) / np.where(usable, other, 1))
+    # The one more in the count draws the ratio to 1 where there is little to go by.
+    ratio = np.exp(wide_sums(logs) / (wide_sums(usable) + 1)).astype(own.dtype)
+    return ratio.repeat(BLOCK, 0).repeat(BLOCK, 1)[: own.shape[0], : own.shape[1]]
 
 
 def find_transients(
-    own: Background, others: Sequence[Background], criteria: Criteria
+    own: Background, others: Sequence[Background], criteria: Criteria, integers: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the transients of a plane, and what the other frames say it should be."""
-    values = own.values.astype(float)
-    height = values - _wide_median(own.median)
-    votes = np.full((2, *values.shape), 2, np.uint8)
-    total, seen = np.zeros(values.shape), np.zeros(values.shape)
+    height = _height(own)
+    # For each sign, the least over the other frames of the excess in units of the threshold.
+    strength = {sign: np.full(height.shape, np.inf, height.dtype) for sign in criteria.signs}
+    total, seen = np.zeros_like(height), np.zeros_like(height)
     for other in others:
-        change = Background.about(values - other.values, other.missing)
-        # Flicker and drift move a whole neighbourhood, so they cancel here.
-        excess = change.values - _wide_median(change.median)
-        _vote(height, excess, change.scatter, other.missing, criteria, votes)
-        total, seen = total + ~other.missing * (values - excess), seen + ~other.missing
-    found = np.zeros(values.shape, bool)
-    for wanted, vote in zip((criteria.bright, criteria.dark), votes, strict=True):
-        if wanted:
-            spots = (vote == 2) & (seen > 0) & ~own.missing
-            for _ in range(_RIM):
-                spots = dilate(spots, 1) & (vote > 0) & (seen > 0)
-            found |= spots
+        other_height, known = _height(other), ~(other.missing | own.missing)
+        shared = (np.abs(height) > CLEAR * own.noise) & (np.abs(other_height) > CLEAR * other.noise)
+        ratio = _brightness_ratio(
+            height, other_height, shared & known & ((height > 0) == (other_height > 0))
+        )
+        expected = ratio * other_height
+        noise = np.maximum(
+            own.noise, Background.about(height - other_height, other.missing).noise * SINGLE_FRAME
+        )
+        least = criteria.least_excess(noise, integers)
+        for sign in criteria.signs:
+            # The scene changes with the exposure and hot pixels do not, so allow for either.
+            allowed = np.maximum(sign * expected, sign * other_height).clip(0)
+            allowed += SHIMMER * ndimage.maximum_filter(
+                allowed - other.noise * CLEAR, 3, mode="mirror"
+            ).clip(0)
+            excess = sign * height - allowed
+            with np.errstate(divide="ignore"):
+                np.minimum(
+                    strength[sign],
+                    np.where(excess > 0, excess / least, 0),
+                    out=strength[sign],
+                    where=known,
+                )
+        total += known * (own.values - height + expected)
+        seen += known
+    found = np.zeros(height.shape, bool)
+    for strengths in strength.values():
+        spots, rim = (strengths > 1) & (seen > 0), (strengths > RIM_SHARE) & (seen > 0)
+        spots = short_components(rim, spots, criteria.max_length) & dilate(spots, RIM_WIDTH)
+        found |= spots
     return found, np.where(seen > 0, total / np.maximum(seen, 1), own.median)
-
-
-@kernel
-def _vote(
-    height: np.ndarray,
-    excess: np.ndarray,
-    scatter: np.ndarray,
-    missing: np.ndarray,
-    criteria: Criteria,
-    votes: np.ndarray,
-) -> None:
-    """Lower each polarity's votes: 2 is an outlier, 1 may be the rim of one."""
-    for y in range(len(height)):
-        for x in range(height.shape[1]):
-            if missing[y, x]:
-                continue
-            side = int(excess[y, x] < 0)
-            size, rise = abs(excess[y, x]), -height[y, x] if side else height[y, x]
-            vote = 0
-            # A moving edge has no height, and a twinkling star is mostly there in both.
-            if size > rise / 2 and rise > size / 2:
-                quiet, busy = local_noise(scatter, y, x, criteria.quantum)
-                bar = bar_for(busy, criteria) * (1.0 if criteria.absolute else 0.8)
-                vote = 2 if size > bar else int(size > 0.6 * bar_for(quiet, criteria))
-            votes[side, y, x], votes[1 - side, y, x] = min(votes[side, y, x], vote), 0

@@ -1,15 +1,19 @@
-"""What the two stages of the network are shown.
+"""The inputs of the two stages of the repair network, and the candidates that they weight.
 
-Training imports this module too, so any change here needs new weights. Images
-are float32 in [0, 1] with shape ``(..., channels, rows, columns)``.
+Training imports this module too, so any change here needs new weights. Images are
+float32, nominally from 0 to 1, of shape ``(..., channels, rows, columns)``.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..._network import neighbours
+from ..._network.neighbours import blur
 
 Planes = NDArray[np.floating]
 
@@ -17,48 +21,58 @@ Planes = NDArray[np.floating]
 BLANK = 0.5
 #: A logit of this size makes a probability 0 or 1 in float32.
 CERTAIN = 30.0
-#: The third output of the first stage is the Gaussian sigma times this.
-SIGMA_GAIN = 10.0
-#: The units of a stage's logit, and of the correction that it adds to its guess.
-LOGIT, STEP = 4.0, 0.0625
+#: The units of a stage's logit, and of the offsets that it adds to its predictions.
+LOGIT_UNIT, OFFSET_UNIT = 4.0, 0.0625
+JPEG_BLOCK = 8
+#: A sample this far from its neighbours stands apart from them.
+STRAY = 0.12
+RING = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j])
+RING_AND_CROSS = np.array([*RING, (-2, 0), (0, -2), (0, 2), (2, 0)])
+SIGMA_UNIT = 10 / 255
+#: Added to the classifier's mean activations before their logarithm is taken.
+LEAST_ACTIVATION = 1e-3
+
+
+class Condition(NamedTuple):
+    """What the network is told about the noise. Most fields may be planes too."""
+
+    #: The shares of the samples hit by random-valued and by stuck impulses.
+    random: float | Planes = 0.0
+    stuck: float | Planes = 0.0
+    #: The Gaussian noise, as a share of the range.
+    sigma: float = 0.0
+    #: 1 if the picture was compressed, or resampled, after the noise.
+    compressed: float | Planes = 0.0
+    blurred: float | Planes = 0.0
+    #: 1 if an impulse covers several pixels.
+    clumped: float | Planes = 0.0
+
+    def encoded(self) -> Planes:
+        """Return the fields along the first axis, each scaled to about -1 to 1."""
+        shares = [np.log10(share + 1e-4) / 2 + 1 for share in (self.random, self.stuck)]
+        fields = np.broadcast_arrays(*shares, 10 * self.sigma, *self[3:])
+        return np.array(fields, np.float32)
 
 
 class View(NamedTuple):
-    """A stage's inputs. Its guess is `start` plus a sum of `offers` that it weights."""
+    """A stage's inputs. Its prediction is `start` plus a weighted sum of `candidates`."""
 
-    inputs: Planes
+    inputs: list[Planes]
     start: Planes
-    offers: list[Planes]
+    #: The first candidates lead from `start` to the samples of `source` at these offsets.
+    source: Planes
+    offsets: np.ndarray
+    #: The other candidates.
+    shifts: list[Planes]
+    #: The square of the local share of suspects.
+    crowding: Planes
 
-
-def _padded(x: Planes, reach: int) -> Planes:
-    return np.pad(x, [(0, 0)] * (x.ndim - 2) + [(reach, reach)] * 2, mode="reflect")
-
-
-def _blur(x: Planes, step: int) -> Planes:
-    """Binomial 3x3 blur with its taps `step` apart."""
-    x = _padded(x, step)
-    x = x[..., : -2 * step, :] + 2 * x[..., step:-step, :] + x[..., 2 * step :, :]
-    return (x[..., : -2 * step] + 2 * x[..., step:-step] + x[..., 2 * step :]) / 16
-
-
-def _ring(x: Planes, step: int = 1) -> list[Planes]:
-    """The eight neighbours that lie `step` away, in raster order."""
-    rows, cols = x.shape[-2:]
-    x = _padded(x, step)
-    offsets = [(i * step, j * step) for i in range(3) for j in range(3) if (i, j) != (1, 1)]
-    return [x[..., i : i + rows, j : j + cols] for i, j in offsets]
-
-
-def _smallest(planes: list[Planes], count: int) -> list[Planes]:
-    """The `count` least values at each position, in order."""
-    least: list[Planes] = []
-    for plane in planes:
-        for k, held in enumerate(least):
-            least[k], plane = np.minimum(held, plane), np.maximum(held, plane)
-        if len(least) < count:
-            least.append(plane)
-    return least
+    def candidates(self) -> list[Planes]:
+        """Return all the candidates. Only training needs them as arrays."""
+        return [
+            *(a - self.start for a in neighbours.shifted(self.source, self.offsets)),
+            *self.shifts,
+        ]
 
 
 def _fill(x: Planes, suspect: NDArray[np.bool_]) -> Planes:
@@ -69,7 +83,7 @@ def _fill(x: Planes, suspect: NDArray[np.bool_]) -> Planes:
     levels = np.stack([x * weight, weight, x])
     total = np.zeros_like(levels[:2])
     for step, share in ((1, 1.0), (2, 0.03), (4, 0.001)):
-        levels = _blur(levels, step)
+        levels = blur(levels, step)
         total += share * levels[:2]
     return np.where(suspect, (total[0] + 1e-6 * levels[2]) / (total[1] + 1e-6), x)
 
@@ -78,77 +92,140 @@ def _next(x: np.ndarray, shift: int = 1) -> np.ndarray:
     return np.roll(x, -shift, axis=-3)
 
 
-def _squashed(x: Planes, knee: float) -> Planes:
+def squashed(x: Planes, knee: float) -> Planes:
+    """Return values from -1 to 1 that rise linearly up to about `knee`."""
     return x / (np.abs(x) + knee)
 
 
-def first_view(x: Planes, suspect: NDArray[np.bool_]) -> View:
-    """Return what the first stage sees.
-
-    `suspect` marks the samples that sit at a stuck value or are blank.
-    """
+def first_view(x: Planes, suspect: NDArray[np.bool_], condition: Planes) -> View:
+    """Return what the first stage sees."""
     filled = _fill(x, suspect)
-    ring = _ring(filled)
-    low, high = _smallest(ring, 5)[3:]
-    median = np.minimum(np.maximum(filled, low), high)
-    level = _blur(median, 1)
-    gaps = _smallest([np.abs(filled - other) for other in ring], 3)
+    median = neighbours.median(filled)
+    wide = neighbours.median(median, 3)
+    level = blur(median, 1)
+    gaps = neighbours.gaps(filled)
     side = suspect * (2 * x - 1)
-    lean = _blur(_blur(side, 1), 2)
+    lean = blur(blur(side, 1), 2)
+    crowding = blur(blur(suspect.astype(np.float32), 1), 2) ** 2
     inputs = [
         2 * level - 1,
         8 * (median - level),
         4 * (filled - median),
         2 * np.sqrt(np.abs(filled - median)),
         2 * np.sqrt(gaps[0]),
-        2 * np.sqrt(gaps[2]),
+        2 * np.sqrt(gaps[1]),
         suspect.astype(np.float32),
         side,
         2 * lean,
     ]
     start = np.where(suspect, filled, median)
-    # The last offer leads to black or white where that stuck value prevails.
-    offers = [*(other - start for other in ring), ((lean > 0) - start) * lean * lean]
+    # The first shift leads to black or white where that stuck value prevails.
+    shifts = [((lean > 0) - start) * lean * lean]
     if x.shape[-3] == 3:
         colour = _fill(filled - _next(filled), suspect | _next(suspect))
-        low, high = _smallest(_ring(colour), 5)[3:]
-        usual = (low + high) / 2
+        usual = neighbours.ring_median(colour)
         after = (_next(filled) + usual - start) * ~_next(suspect)
         before = (_next(filled - usual, -1) - start) * ~_next(suspect, -1)
-        offers += [after, before]
+        shifts += [after, before]
         odd = colour - usual
-        inputs += [2 * np.sqrt(np.abs(odd)), _squashed(odd, 0.08), _squashed(after + before, 0.15)]
-    return View(np.concatenate(inputs, axis=-3), start, offers)
+        inputs += [2 * np.sqrt(np.abs(odd)), squashed(odd, 0.08), squashed(after + before, 0.15)]
+    inputs += [
+        squashed(x - neighbours.median(x), 0.3),
+        squashed(median - wide, 0.15),
+        squashed(np.abs(x), 0.04) - squashed(np.abs(1 - x), 0.04),
+        condition,
+    ]
+    shifts += [wide - start, (1 - start) * crowding, -start * crowding]
+    return View(inputs, start, filled, RING, shifts, crowding)
 
 
-def second_view(x: Planes, chance: Planes, first: View, guess: Planes, noise: Planes) -> View:
-    """Return what the second stage sees, given the first stage's verdict.
-
-    `noise` has shape ``(..., 3)``: the share of random impulses, the share of
-    stuck samples, and the Gaussian sigma.
-    """
-    blend = x + chance * (guess - x)
-    level = _blur(blend, 1)
-    shares = np.log10(noise[..., :2] + 1e-4) / 2 + 1
-    told = np.concatenate([shares, noise[..., 2:] * SIGMA_GAIN], axis=-1)
+def second_view(
+    x: Planes,
+    probability: Planes,
+    prediction: Planes,
+    blend: Planes,
+    first: View,
+    condition: Planes,
+) -> View:
+    """Return what the second stage sees, given the first stage's results."""
+    level = blur(blend, 1)
     inputs = [
         2 * level - 1,
         16 * (blend - level),
-        _squashed(x - guess, 0.08),
-        np.abs(_squashed(x - guess, 0.03)),
-        chance,
-        np.broadcast_to(told[..., None, None], told.shape + x.shape[-2:]),
+        squashed(x - prediction, 0.08),
+        np.abs(squashed(x - prediction, 0.03)),
+        probability,
+        condition[..., :3, :, :],
     ]
-    further = _ring(blend, 2)
-    near = _ring(blend) + [further[k] for k in (1, 3, 4, 6)]
-    offers = [*(other - guess for other in near), first.offers[8]]
+    shifts = [first.shifts[0]]
     if x.shape[-3] == 3:
-        trust = 1 - chance
+        trust = 1 - probability
         weight = trust * _next(trust) + 0.05
         colour = weight * (blend - _next(blend))
-        usual = (_blur(colour, 1) - colour / 4) / (_blur(weight, 1) - weight / 4)
+        usual = (blur(colour, 1) - colour / 4) / (blur(weight, 1) - weight / 4)
         for shift, other in (1, _next(blend) + usual), (-1, _next(blend - usual, -1)):
-            offers.append((other - guess) * _next(trust, shift))
-            inputs.append(np.abs(_squashed(x - other, 0.03)))
-        inputs.append(_squashed(offers[-1] + offers[-2], 0.08))
-    return View(np.concatenate(inputs, axis=-3), guess, offers)
+            shifts.append((other - prediction) * _next(trust, shift))
+            inputs.append(np.abs(squashed(x - other, 0.03)))
+        inputs.append(squashed(shifts[-1] + shifts[-2], 0.08))
+    rows, columns = (np.arange(n, dtype=np.float32) % JPEG_BLOCK / 3.5 - 1 for n in x.shape[-2:])
+    compressed = condition[..., 3:4, :, :]
+    inputs += [condition[..., 3:, :, :], compressed * rows[:, None], compressed * columns]
+    shifts += [(1 - prediction) * first.crowding, -prediction * first.crowding]
+    return View(inputs, prediction, blend, RING_AND_CROSS, shifts, first.crowding)
+
+
+def region_inputs(x: Planes, stuck_values: Sequence[float]) -> Planes:
+    """Return what the region classifier sees of one picture.
+
+    None of it depends on the picture's orientation, or on the order or number of its channels.
+    """
+    median, (least_gap, third_gap) = neighbours.median(x), neighbours.gaps(x)
+    residual = x - median
+    salt, pepper = np.zeros((2, *x.shape), bool)
+    for value in stuck_values:
+        side = salt if value > 0.5 else pepper
+        side |= x == value
+    stuck, size = salt | pepper, np.abs(residual)
+    stray = size > STRAY
+    level, highest, lowest = median.mean(axis=0), residual.max(axis=0), residual.min(axis=0)
+
+    def share(mask: np.ndarray) -> Planes:
+        return mask.sum(axis=0, dtype=np.float32) / len(x)
+
+    inputs = [
+        2 * level - 1,
+        2 * squashed(highest, 0.25),
+        2 * squashed(lowest, 0.25),
+        squashed(residual.mean(axis=0), 0.03),
+        squashed(size.mean(axis=0), 0.015),
+        squashed(highest - lowest, 0.03),
+        2 * squashed(level - neighbours.median(level, 3), 0.25),
+        2 * squashed(least_gap.max(axis=0), 0.2),
+        squashed(third_gap.mean(axis=0), 0.03),
+        share(least_gap == 0),
+        share(salt),
+        share(pepper),
+        2 * share(stray & stuck),
+        # Compression leaves salt and pepper near the ends of the range, but not at them.
+        2 * share(stray & ~stuck & (np.abs(x - 0.5) > 0.42)),
+    ]
+    return np.array(inputs)
+
+
+class RegionScores(NamedTuple):
+    """The region classifier's outputs. All but `noisy` and `sigma` presume that there is noise."""
+
+    #: The log odds that the region has impulses.
+    noisy: Planes
+    #: The log odds of each kind of impulse, and of each flag of a `Condition`.
+    salt: Planes
+    pepper: Planes
+    random: Planes
+    compressed: Planes
+    blurred: Planes
+    clumped: Planes
+    #: The logit of the share that a kind hits, if it is there.
+    stuck_share: Planes
+    random_share: Planes
+    #: The Gaussian noise, in units of `SIGMA_UNIT`.
+    sigma: Planes

@@ -5,8 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from .network import assess
-from .sparsity import TRUST, sparse_estimate
+from .features import Condition
+from .network import Evidence, assess
+from .sparsity import SPARSE_WEIGHT, sparse_estimate
+
+#: The network has seen no holes this wide, so it takes their smoothed cores as known.
+WIDE_HOLE = 11
 
 
 def inpaint(rough: np.ndarray, bad: np.ndarray) -> np.ndarray:
@@ -14,13 +18,16 @@ def inpaint(rough: np.ndarray, bad: np.ndarray) -> np.ndarray:
     low, high = rough.min(), rough.max()
     if low == high:
         return rough
-    # The network has seen no wide holes, so it takes their smoothed cores as known.
-    core = ndimage.minimum_filter(bad, (1, 11, 11))
+    core = ndimage.minimum_filter(bad, (1, WIDE_HOLE, WIDE_HOLE))
     if core.any():
-        rough = np.where(core, ndimage.uniform_filter(rough, (1, 9, 9)), rough)
+        rough = np.where(
+            core, ndimage.uniform_filter(rough, (1, WIDE_HOLE - 2, WIDE_HOLE - 2)), rough
+        )
     # Stretching the tile's own values makes the result independent of their scale.
     x, none = ((rough - low) / (high - low)).astype(np.float32), np.zeros_like(bad)
-    guess = assess(x, none, bad & ~core, none, (0.0, float(bad.mean()), 0.0)).guess
-    x = np.where(bad & ~core, guess, x)
+    prediction = assess(
+        Evidence(x, none, bad & ~core, none, Condition(stuck=float(bad.mean())))
+    ).prediction
+    x = np.where(bad & ~core, prediction, x)
     sparse = sparse_estimate(x, (bad & ~core).astype(np.float32), float(bad.mean()), 0.0)
-    return np.where(core, rough, low + (x + TRUST * (sparse - x)).clip(0, 1) * (high - low))
+    return np.where(core, rough, low + (x + SPARSE_WEIGHT * (sparse - x)).clip(0, 1) * (high - low))

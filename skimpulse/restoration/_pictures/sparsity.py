@@ -18,7 +18,7 @@ BLOCK = 16
 _CORNERS = np.array([(0, 0), (4, 8), (8, 4), (12, 12)])
 _DRIFT, _MOMENTUM = np.array([3, 5]), 0.7
 #: The weight that its opinion deserves beside the network's.
-TRUST = 0.5
+SPARSE_WEIGHT = 0.5
 
 
 def cosine_basis(size: int) -> np.ndarray:
@@ -32,13 +32,19 @@ _WINDOW = np.outer(*[np.sin((np.arange(BLOCK, dtype=np.float32) + 0.5) * np.pi /
 
 
 def sparse_estimate(
-    blend: np.ndarray, chance: np.ndarray, amount: float, sigma: float
+    blend: np.ndarray,
+    probability: np.ndarray,
+    amount: float,
+    sigma: float,
+    origin: tuple[int, int] = (0, 0),
 ) -> np.ndarray:
-    """Return a smooth version of `blend`, whose samples are free to move by their `chance`.
+    """Return a smooth version of `blend`, whose samples are free to move by their `probability`.
 
-    `sigma` is the Gaussian noise, on the same scale from 0 to 1.
+    `sigma` is the Gaussian noise, on the same scale from 0 to 1. `origin`, the place of the
+    first sample in the frame, keeps the blocks of neighbouring tiles in line.
     """
-    # The denser the noise, the further the thresholds must start above their end.
+    # Thresholds fall from `first` to `last`, in 8-bit units. The denser the noise, the higher
+    # they start and the more rounds they take; the numbers are empirical.
     odds = min(amount / max(1 - amount, 1e-6), 9)
     first, last = (20 + 7 * odds) / 255, (4 + odds / 2) / 255
     thresholds = np.hypot(np.geomspace(first, last, 6 + int(4 * odds)), 2.2 * sigma)
@@ -48,9 +54,9 @@ def sparse_estimate(
         planes = _mixed(mixing, current + _MOMENTUM * (current - before))
         padded = np.pad(planes, [(0, 0), (BLOCK, BLOCK), (BLOCK, BLOCK)], mode="reflect")
         for plane in padded:
-            shrink(plane, (_CORNERS + turn * _DRIFT) % BLOCK, threshold)
+            shrink(plane, (_CORNERS + turn * _DRIFT - origin) % BLOCK, threshold)
         smooth = _mixed(mixing.T, padded[:, BLOCK : BLOCK + rows, BLOCK : BLOCK + columns])
-        before, current = current, blend + chance * (smooth - blend)
+        before, current = current, blend + probability * (smooth - blend)
     return smooth
 
 

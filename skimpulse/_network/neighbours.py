@@ -1,0 +1,171 @@
+"""Statistics of each sample's eight neighbours, with mirrored borders.
+
+Arrays are float32 or float64, of shape ``(..., rows, columns)``.
+`step` is the neighbours' distance.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._core.borders import sources
+from .._simd.jit import helper, kernel
+from .._simd.lanes import LANES, Lanes, absolute, get, load, maximum, minimum, put, store
+from .._simd.sorting import median9, sort3, sort4
+
+
+def padded(x: np.ndarray, step: int) -> np.ndarray:
+    """Return the planes with a mirrored rim of `step`, and spare columns for vector loads."""
+    planes = np.ascontiguousarray(x).reshape(-1, *x.shape[-2:])
+    rows = sources(-step, x.shape[-2] + step, x.shape[-2], "mirror")
+    columns = sources(-step, x.shape[-1] + step + LANES, x.shape[-1], "mirror")
+    out = np.empty((len(planes), len(rows), len(columns)), x.dtype)
+    _pad(planes, rows, columns, step, out)
+    return out
+
+
+def shifted(x: np.ndarray, offsets: np.ndarray) -> list[np.ndarray]:
+    """Return the neighbour at each of these (row, column) offsets."""
+    (rows, columns), reach = x.shape[-2:], int(np.abs(offsets).max())
+    wide = padded(x, reach).reshape(*x.shape[:-2], rows + 2 * reach, -1)
+    return [wide[..., i : i + rows, j : j + columns] for i, j in offsets + reach]
+
+
+def weighted_pull(
+    x: np.ndarray, offsets: np.ndarray, weights: np.ndarray, start: np.ndarray
+) -> np.ndarray:
+    """Return the sum of ``weight * (neighbour - start)`` over the offsets, for a stack."""
+    reach, out = int(np.abs(offsets).max()), np.zeros(x.shape, np.float32)
+    _add_pulls(padded(x, reach), offsets + reach, weights, np.ascontiguousarray(start), out)
+    return out
+
+
+def blur(x: np.ndarray, step: int = 1) -> np.ndarray:
+    """Return the binomial 3x3 blur."""
+    return _run(_blur, x, step, 1)[0]
+
+
+def median(x: np.ndarray, step: int = 1) -> np.ndarray:
+    """Return the 3x3 median."""
+    return _run(_median, x, step, 1)[0]
+
+
+def ring_median(x: np.ndarray) -> np.ndarray:
+    """Return the median of the neighbours alone."""
+    return _run(_ring_median, x, 1, 1)[0]
+
+
+def gaps(x: np.ndarray) -> np.ndarray:
+    """Return the least and the third least absolute difference to a neighbour."""
+    return _run(_gaps, x, 1, 2)
+
+
+def _run(compute: Callable[..., None], x: np.ndarray, step: int, outputs: int) -> np.ndarray:
+    planes = padded(x, step)
+    out = np.empty((outputs, len(planes), *x.shape[-2:]), x.dtype)
+    compute(planes, step, out)
+    return out.reshape(outputs, *x.shape)
+
+
+@kernel
+def _pad(
+    planes: np.ndarray, rows: np.ndarray, columns: np.ndarray, step: int, out: np.ndarray
+) -> None:
+    whole = planes.shape[2] // LANES * LANES
+    for c in range(len(out)):
+        for y in range(len(rows)):
+            for x in range(0, whole, LANES):
+                put(out, (c, y, step + x), load(planes, (c, rows[y], x)))
+            for k in range(len(columns) - whole):
+                x = k if k < step else k + whole
+                out[c, y, x] = get(planes, (c, rows[y], columns[x]))
+
+
+@helper
+def _row(planes: np.ndarray, c: int, y: int, x: int, step: int) -> tuple[Lanes, Lanes, Lanes]:
+    return (
+        load(planes, (c, y, x)),
+        load(planes, (c, y, x + step)),
+        load(planes, (c, y, x + 2 * step)),
+    )
+
+
+@helper
+def window(planes: np.ndarray, c: int, y: int, x: int, step: int) -> tuple[Lanes, ...]:
+    """Return the nine samples of a padded plane whose top left corner is ``(y, x)``."""
+    top, middle = _row(planes, c, y, x, step), _row(planes, c, y + step, x, step)
+    return top + middle + _row(planes, c, y + 2 * step, x, step)
+
+
+@kernel
+def _blur(planes: np.ndarray, step: int, out: np.ndarray) -> None:
+    for c in range(len(planes)):
+        for y in range(out.shape[2]):
+            for x in range(0, out.shape[3], LANES):
+                w = window(planes, c, y, x, step)
+                corners, sides = w[0] + w[2] + w[6] + w[8], w[1] + w[3] + w[5] + w[7]
+                store(out, (0, c, y, x), (corners + 2.0 * sides + 4.0 * w[4]) * 0.0625)
+
+
+@kernel
+def _median(planes: np.ndarray, step: int, out: np.ndarray) -> None:
+    for c in range(len(planes)):
+        for y in range(out.shape[2]):
+            for x in range(0, out.shape[3], LANES):
+                w = window(planes, c, y, x, step)
+                top, middle = sort3(w[0], w[1], w[2]), sort3(w[3], w[4], w[5])
+                store(out, (0, c, y, x), median9(top, middle, sort3(w[6], w[7], w[8])))
+
+
+@kernel
+def _ring_median(planes: np.ndarray, step: int, out: np.ndarray) -> None:
+    for c in range(len(planes)):
+        for y in range(out.shape[2]):
+            for x in range(0, out.shape[3], LANES):
+                w = window(planes, c, y, x, step)
+                a, b = sort4(w[0], w[1], w[2], w[3]), sort4(w[5], w[6], w[7], w[8])
+                # Pairing each half with the other reversed parts the four least from the rest.
+                fourth = maximum(
+                    maximum(minimum(a[0], b[3]), minimum(a[1], b[2])),
+                    maximum(minimum(a[2], b[1]), minimum(a[3], b[0])),
+                )
+                fifth = minimum(
+                    minimum(maximum(a[0], b[3]), maximum(a[1], b[2])),
+                    minimum(maximum(a[2], b[1]), maximum(a[3], b[0])),
+                )
+                store(out, (0, c, y, x), (fourth + fifth) * 0.5)
+
+
+@helper
+def _sorted_gaps(own: Lanes, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, ...]:
+    return sort4(absolute(a - own), absolute(b - own), absolute(c - own), absolute(d - own))
+
+
+@kernel
+def _gaps(planes: np.ndarray, step: int, out: np.ndarray) -> None:
+    for c in range(len(planes)):
+        for y in range(out.shape[2]):
+            for x in range(0, out.shape[3], LANES):
+                w = window(planes, c, y, x, step)
+                a = _sorted_gaps(w[4], w[0], w[1], w[2], w[3])
+                b = _sorted_gaps(w[4], w[5], w[6], w[7], w[8])
+                third = maximum(
+                    maximum(minimum(a[0], b[2]), minimum(a[1], b[1])), minimum(a[2], b[0])
+                )
+                store(out, (0, c, y, x), minimum(a[0], b[0]))
+                store(out, (1, c, y, x), third)
+
+
+@kernel
+def _add_pulls(
+    planes: np.ndarray, offsets: np.ndarray, weights: np.ndarray, start: np.ndarray, out: np.ndarray
+) -> None:
+    for c in range(len(out)):
+        for y in range(out.shape[1]):
+            total, own = out[c, y], start[c, y]
+            for k in range(len(offsets)):
+                near, weight = planes[c, y + offsets[k, 0], offsets[k, 1] :], weights[k, c, y]
+                for x in range(len(total)):
+                    total[x] += weight[x] * (near[x] - own[x])

@@ -1,0 +1,89 @@
+"""The matrix product on which every layer rests."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._simd.jit import Function, helper, routine
+from .._simd.lanes import LANES, WIDE, Lanes, fma, get, load, load_wide, minimum, prefetch, put
+
+#: Rows of a product that are computed at once. Their wide sums must fit in the registers.
+BLOCK = 8 if LANES == 16 else 4
+#: How many rows ahead memory is asked for.
+AHEAD = 32
+#: Rows of a matrix in a flat array: the array, the first row's start, and the step to the next.
+Rows = tuple[np.ndarray, int, int]
+
+
+@helper
+def _add_term(sums: tuple, weights: Lanes, flat: np.ndarray, at: int, step: int) -> tuple:
+    return (
+        fma(weights, get(flat, (at,)), sums[0]),
+        fma(weights, get(flat, (at + step,)), sums[1]),
+        fma(weights, get(flat, (at + 2 * step,)), sums[2]),
+        fma(weights, get(flat, (at + 3 * step,)), sums[3]),
+    )
+
+
+def _block_product(read: Any) -> Function:
+    """Return a helper for `BLOCK` rows and as many columns as `read` takes."""
+
+    def block(
+        source: Rows,
+        weights: np.ndarray,
+        bias: np.ndarray,
+        target: Rows,
+        add: bool,
+        column: int,
+        count: int,
+    ) -> None:
+        (flat, at, step), (out, to, out_step) = source, target
+        initial = read(bias, (column,))
+        lower = upper = initial, initial, initial, initial
+        for c in range(len(weights)):
+            row = read(weights, (c, column))
+            lower = _add_term(lower, row, flat, at + c, step)
+            if BLOCK == 8:
+                upper = _add_term(upper, row, flat, at + c + 4 * step, step)
+        sums = lower + upper
+        for k in range(BLOCK):
+            if k < count:
+                index = (to + k * out_step + column,)
+                put(out, index, sums[k] + read(out, index) if add else sums[k])
+
+    return helper(block)
+
+
+_wide_block, _narrow_block = _block_product(load_wide), _block_product(load)
+
+
+@routine
+def multiply(
+    source: Rows, count: int, weights: np.ndarray, bias: np.ndarray, target: Rows, add: bool
+) -> None:
+    """Write ``source @ weights + bias`` for `count` rows, or add it to what `target` holds."""
+    columns = weights.shape[1]
+    for first in range(0, count, BLOCK):
+        rows = source[0], source[1] + first * source[2], source[2]
+        results = target[0], target[1] + first * target[2], target[2]
+        for column in range(0, columns - WIDE + 1, WIDE):
+            _wide_block(rows, weights, bias, results, add, column, count - first)
+        if columns % WIDE:
+            _narrow_block(rows, weights, bias, results, add, columns - LANES, count - first)
+
+
+@routine
+def multiply_streaming(
+    source: Rows, count: int, weights: np.ndarray, bias: np.ndarray, target: Rows, add: bool
+) -> None:
+    """Do as `multiply`, for rows that are not in the cache yet."""
+    for first in range(0, count, BLOCK):
+        at, to = source[1] + first * source[2], target[1] + first * target[2]
+        for k in range(0, BLOCK * source[2], LANES):
+            prefetch(source[0], (at + AHEAD * source[2] + k,))
+        for k in range(0, BLOCK * target[2], LANES):
+            prefetch(target[0], (to + AHEAD * target[2] + k,))
+        rows, results = (source[0], at, source[2]), (target[0], to, target[2])
+        multiply(rows, minimum(count - first, BLOCK), weights, bias, results, add)

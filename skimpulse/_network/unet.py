@@ -1,0 +1,85 @@
+"""Running a trained U-Net or encoder; ``examples/training/unet.py`` defines them."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Sequence
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from .layers import Convolution, Downsampling, Head, Upsampling
+from .maps import Maps, Workspace, from_planes
+
+_SPACE = Workspace()
+
+
+@functools.cache
+def load_weights(package: str, file_name: str) -> dict[str, np.ndarray]:
+    """Return the arrays of a file of weights, by their names in PyTorch."""
+    with (resources.files(package) / file_name).open("rb") as file, np.load(file) as arrays:
+        return {name: arrays[name].astype(np.float32) for name in arrays}
+
+
+def _layers(weights: dict[str, np.ndarray], prefix: str, kind: type) -> list:
+    """Return the layers whose names begin with `prefix`, in order."""
+    names = sorted(n for n in weights if n.startswith(prefix) and n.endswith(".weight"))
+    return [kind(weights[name], weights[name.replace(".weight", ".bias")]) for name in names]
+
+
+class Encoder:
+    """The contracting half of a U-Net. Its widths and depths are those of its weights."""
+
+    def __init__(self, weights: dict[str, np.ndarray], prefix: str = "") -> None:
+        (self.enter,) = _layers(weights, f"{prefix}enter", Convolution)
+        self.down = _layers(weights, f"{prefix}down", Downsampling)
+        self.encode = [
+            _layers(weights, f"{prefix}encode.{k}", Convolution) for k in range(len(self.down))
+        ]
+
+    def levels(self, inputs: Sequence[np.ndarray], carried: Maps | None = None) -> list[Maps]:
+        """Return the maps at each resolution, valid until this thread runs another network.
+
+        `inputs` are stacks of planes, which broadcast to the first's rows and columns. Both
+        must be multiples of 2 for each halving. `carried` is added to the first layer.
+        """
+        levels = [self.enter(from_planes(inputs, _SPACE, "even"), _SPACE, 0, carried)]
+        for down, layers in zip(self.down, self.encode, strict=True):
+            maps = down(levels[-1], _SPACE, "odd")
+            for layer, slot in zip(layers[:-1], itertools.cycle(["even", "odd"])):
+                maps = layer(maps, _SPACE, slot, maps)
+            levels.append(layers[-1](maps, _SPACE, len(levels), maps))
+        return levels
+
+
+class UNet(Encoder):
+    """An encoder, and a decoder with one residual layer at each resolution."""
+
+    def __init__(self, weights: dict[str, np.ndarray], prefix: str = "") -> None:
+        super().__init__(weights, prefix)
+        self.up = _layers(weights, f"{prefix}up", Upsampling)
+        self.decode = _layers(weights, f"{prefix}decode", Convolution)
+        (self.head,) = _layers(weights, f"{prefix}head", Head)
+
+    def __call__(
+        self, inputs: Sequence[np.ndarray], carried: Maps | None = None
+    ) -> tuple[np.ndarray, Maps]:
+        """Return the output planes and the last hidden layer, valid as for `levels`."""
+        *skips, maps = self.levels(inputs, carried)
+        for skip, up, decode in reversed(list(zip(skips, self.up, self.decode, strict=True))):
+            up(maps, skip)
+            maps = decode(skip, _SPACE, "hidden", skip)
+        return self.head(maps, _SPACE, "even"), maps
+
+
+def pad_to_grid(planes: np.ndarray, grid: int, mode: Any = "reflect") -> np.ndarray:
+    """Pad the bottom and right edges until both sides are multiples of `grid`."""
+    extra = [(0, 0)] * (planes.ndim - 2) + [(0, -side % grid) for side in planes.shape[-2:]]
+    return np.pad(planes, extra, mode) if np.any(extra) else planes
+
+
+def sigmoid(logit: np.ndarray) -> np.ndarray:
+    """Return the probability for these log odds; exactly 0 or 1 when they are certain."""
+    return 0.5 + 0.5 * np.tanh(0.5 * logit)

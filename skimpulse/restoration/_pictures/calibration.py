@@ -1,0 +1,48 @@
+"""Correcting the classifier's rough numbers, by running the repair network on the survey."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from ..._core.survey import Survey
+from .counting import Tally
+from .grain import gaussian_sigma
+from .grid import regions_of
+from .network import Evidence, Verdict, assess
+from .profile import EVEN, Profile
+from .tile import Job, Settings, Tile
+
+#: Fewer impulses than this fix their share no better than the classifier does.
+LEAST_COUNT = 50
+#: The classifier errs by less, as a logit. A count further off is of values that are not uniform.
+GREATEST_CORRECTION = 0.5
+
+
+def calibrated(survey: Survey, profile: Profile) -> Profile:
+    """Return the profile with a measured sigma and share of random impulses."""
+    typical = profile.typical
+    smeared = typical is not None and max(typical.compressed, typical.blurred) > 0
+    if smeared or not survey.patches:  # ringing would pass for noise
+        return profile
+    rows, columns = survey.patches[0].data.shape[1:]
+    tiles = [Tile(Settings(profile), patch, np.s_[0:rows, 0:columns]) for patch in survey.patches]
+    grey = all(tile.grey_regions().all() for tile in tiles)
+    judged = [_judged(tile, grey) for tile in tiles]
+    sigma = gaussian_sigma(judged)
+    profile = profile if sigma is None else profile._replace(sigma=sigma)
+    tally = Tally.total([Tally.of(*pair, pair[0].possible & ~pair[0].blank) for pair in judged])
+    if typical is None or profile.coverage < EVEN or tally.random < LEAST_COUNT:
+        return profile
+    correction = special.logit(tally.random_share()) - typical.random_share
+    correction = np.clip(correction, -GREATEST_CORRECTION, GREATEST_CORRECTION)
+    return profile._replace(
+        typical=typical._replace(random_share=typical.random_share + correction)
+    )
+
+
+def _judged(tile: Tile, grey: bool) -> tuple[Evidence, Verdict]:
+    evidence, _ = tile.evidence(Job(regions_of(tile.inner), tile.noise.active, grey, False))
+    if evidence.blank.any() or evidence.possible.any():
+        return evidence, assess(evidence)
+    return evidence, Verdict(np.full_like(evidence.x, -np.inf), evidence.x, evidence.x)

@@ -1,0 +1,68 @@
+"""Going between pixels and the grid of regions. Boxes named `regions` count in regions."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage
+
+from ..._core.frames import Box
+from .._windows import dilate
+from .classifier import REGION
+from .network import HALO
+
+#: The most regions that the repair network takes at once; its maps then take some 100 MB.
+LARGEST_JOB = 16, 24
+#: The halo, in whole regions.
+HALO_REGIONS = -(-HALO // REGION)
+
+
+def any_in_region(mask: np.ndarray) -> np.ndarray:
+    """Return which regions hold a sample of a mask, in any channel."""
+    plane = np.logical_or.reduce(mask)
+    for axis in 0, 1:
+        plane = np.logical_or.reduceat(plane, np.arange(0, plane.shape[axis], REGION), axis)
+    return plane
+
+
+def at_pixels(plane: np.ndarray, box: Box) -> np.ndarray:
+    """Return the value of its region for each pixel of a box."""
+    rows, columns = (np.arange(part.start, part.stop) // REGION for part in box)
+    return plane[rows[0] : rows[-1] + 1].take(columns, 1).take(rows - rows[0], 0)
+
+
+def regions_of(box: Box) -> Box:
+    """Return the regions that cover a box of pixels."""
+    rows, columns = (slice(part.start // REGION, -(-part.stop // REGION)) for part in box)
+    return rows, columns
+
+
+def relative(box: Box, outer: Box) -> Box:
+    """Return where a box lies within another."""
+    rows, columns = (
+        slice(part.start - whole.start, part.stop - whole.start)
+        for part, whole in zip(box, outer, strict=True)
+    )
+    return rows, columns
+
+
+def covering_boxes(wanted: np.ndarray) -> Iterator[Box]:
+    """Cover the wanted regions with few and tight boxes, none larger than `LARGEST_JOB`."""
+    # Regions whose halos would overlap are cheaper together.
+    groups, _ = ndimage.label(dilate(wanted, HALO_REGIONS))
+    left_to_do = wanted.copy()
+    for bounds in ndimage.find_objects(groups * wanted):
+        for rows, columns in itertools.product(*map(_split, bounds, LARGEST_JOB)):
+            y, x = np.nonzero(left_to_do[rows, columns])
+            left_to_do[rows, columns] = False
+            if len(y):
+                y, x = y + rows.start, x + columns.start
+                yield slice(y.min(), y.max() + 1), slice(x.min(), x.max() + 1)
+
+
+def _split(span: slice, longest: int) -> list[slice]:
+    count = -(-(span.stop - span.start) // longest)
+    edges = np.linspace(span.start, span.stop, count + 1).astype(int)
+    return [slice(start, stop) for start, stop in itertools.pairwise(edges)]

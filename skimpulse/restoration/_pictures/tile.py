@@ -1,0 +1,144 @@
+"""One tile of a frame: the noise of its regions, and the repair network's jobs in it."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.frames import Box, Frame
+from .._windows import dilate
+from . import classifier
+from .classifier import REGION
+from .extremes import true_extremes
+from .grid import HALO_REGIONS, any_in_region, at_pixels, covering_boxes, regions_of, relative
+from .network import HALO, Evidence
+from .profile import Profile
+from .regions import Known, RegionNoise, region_noise
+from .samples import normalised
+
+#: The pixels round a box that need verdicts: the halo, and the neighbours that its regions consult.
+CLASSIFIED_MARGIN = classifier.REACH - classifier.ENCODER_REACH + (1 + HALO_REGIONS) * REGION
+
+
+class Settings(NamedTuple):
+    """What holds for all the tiles of a frame."""
+
+    profile: Profile
+    known: Known = Known()
+    #: The Gaussian noise as a share of the range, and whether it is to go too.
+    sigma: float = 0.0
+    remove_gaussian: bool = False
+    #: The share of the samples that the caller's mask marks, if there is one.
+    marked_share: float = 0.0
+
+
+class Job(NamedTuple):
+    """One run of a repair network."""
+
+    #: The box of regions that it runs on, and the tile's regions that it may change.
+    regions: Box
+    chosen: np.ndarray
+    grey: bool
+    smeared: bool
+
+
+class Tile:
+    """A box of a frame with its surroundings. Boxes of pixels count from the corner of `x`."""
+
+    def __init__(self, settings: Settings, part: Frame, inner: Box) -> None:
+        self.settings, self.inner, profile = settings, inner, settings.profile
+        channels = slice(-1) if profile.alpha else slice(None)
+        self.x = normalised(part, profile.levels)[channels]
+        self.marks = None if part.marks is None else part.marks[channels]
+        self.noise = self._classified() if self.marks is None else self._marked(self.marks)
+
+    def _marked(self, marks: np.ndarray) -> RegionNoise:
+        active = any_in_region(marks)
+        no, zero = np.zeros_like(active), np.zeros(active.shape, np.float32)
+        return RegionNoise(active, no, no, zero, zero + self.settings.marked_share, no, no, no)
+
+    def _classified(self) -> RegionNoise:
+        """Classify the regions, and drop the rim of `x` that only the classifier needs."""
+        rows, columns = (
+            slice(max(part.start - CLASSIFIED_MARGIN, 0), part.stop + CLASSIFIED_MARGIN)
+            for part in self.inner
+        )
+        profile = self.settings.profile
+        shown = np.delete(self.x, profile.clean_channels, 0) if profile.clean_channels else self.x
+        scores = classifier.classify(shown, profile.stuck_values, (rows, columns))
+        self.x, self.inner = self.x[:, rows, columns], relative(self.inner, (rows, columns))
+        return region_noise(scores, profile, self.settings.known)
+
+    def wanted_regions(self) -> np.ndarray:
+        """Return the regions of the box that need the repair network."""
+        wanted, regions = np.zeros_like(self.noise.active), regions_of(self.inner)
+        wanted[regions] = self.noise.active[regions] | self.settings.remove_gaussian
+        return wanted
+
+    def grey_regions(self) -> np.ndarray:
+        """Return the regions in and round which all channels are equal."""
+        differs = (self.x[1:] != self.x[:1]) & ~(np.isnan(self.x[1:]) & np.isnan(self.x[:1]))
+        if self.marks is not None:
+            differs |= self.marks[1:] != self.marks[:1]
+        return ~dilate(any_in_region(differs), HALO_REGIONS)
+
+    def jobs(self) -> Iterator[Job]:
+        """Yield the work for each of the four networks."""
+        wanted = self.wanted_regions()
+        if not wanted.any():
+            return
+        grey = self.grey_regions()
+        for is_grey, is_smeared in itertools.product([True, False], repeat=2):
+            chosen = wanted & (grey == is_grey) & (self.noise.smeared == is_smeared)
+            for regions in covering_boxes(chosen):
+                yield Job(regions, chosen, is_grey, is_smeared)
+
+    def pixels(self, regions: Box, halo: int = 0) -> Box:
+        """Return the pixels of some regions, with a halo as far as the tile has one."""
+        rows, columns = (
+            slice(max(part.start * REGION - halo, 0), min(part.stop * REGION + halo, length))
+            for part, length in zip(regions, self.x.shape[1:], strict=True)
+        )
+        return rows, columns
+
+    def changeable(self, job: Job) -> np.ndarray:
+        """Return which samples of a job's box may change: missing ones only if marked."""
+        box = self.pixels(job.regions)
+        present = ~np.isnan(self.x[:, *box])
+        if self.marks is not None:
+            present |= self.marks[:, *box]
+        if not self.settings.remove_gaussian:
+            present[list(self.settings.profile.clean_channels)] = False
+        return present & at_pixels(job.chosen, box)
+
+    def evidence(self, job: Job) -> tuple[Evidence, Box]:
+        """Return what the network needs for a job, and where the job's box lies in it."""
+        box, settings = self.pixels(job.regions, HALO), self.settings
+        noise = RegionNoise(*(at_pixels(plane, box) for plane in self.noise))
+        channels = slice(1) if job.grey else slice(None)
+        x = self.x[channels, *box]
+        blank = np.isnan(x)
+        if self.marks is not None:
+            blank |= self.marks[channels, *box]
+        suspect = np.zeros(x.shape, bool) if job.smeared else self._suspects(x, noise)
+        possible = noise.active & (suspect | job.smeared | (noise.random_share > 0))
+        if not job.grey:
+            clean = list(settings.profile.clean_channels)
+            possible[clean] = suspect[clean] = False
+        # On smeared noise the network cannot keep a grain that it is told about.
+        sigma = settings.sigma if settings.remove_gaussian or not job.smeared else 0.0
+        condition, origin = noise.condition(sigma, job.smeared), (box[0].start, box[1].start)
+        evidence = Evidence(x, suspect, blank, possible, condition, job.smeared, origin)
+        return evidence, relative(self.pixels(job.regions), box)
+
+    def _suspects(self, x: np.ndarray, noise: RegionNoise) -> np.ndarray:
+        """The samples at a value at which their region's impulses are stuck."""
+        suspect = np.zeros(x.shape, bool)
+        for value in self.settings.profile.stuck_values:
+            suspect |= (x == value) & (noise.salt if value > 0.5 else noise.pepper)
+        if suspect.any():
+            suspect &= ~true_extremes(x, suspect, float(np.median(noise.stuck_share[::8, ::8])))
+        return suspect

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +11,8 @@ from ..._core.borders import sources
 from ..._network.unet import UNet, load_weights
 from ..._simd.jit import kernel
 from .background import Background
-from .candidates import RIM
+from .cover import GRID, HALO, SMALL, batches_of_boxes
 from .features import BLOCK, Planes, Setting, Sparsity, judge_inputs
-
-#: The network's stride, and its receptive field beyond a block on that grid, inputs included.
-GRID, HALO = 4, 16
-#: The sides of the squares that it is run on: round a lone candidate, and where they are many.
-SMALL, LARGE = 2 * GRID, 256
-#: Pixels that it takes at once, few enough to stay in cache.
-BATCH = (LARGE + 2 * HALO) ** 2
 
 
 @functools.cache
@@ -46,7 +38,7 @@ def judge(scene: Scene, candidates: np.ndarray, sign: int) -> np.ndarray:
     two polarities exact mirror images.
     """
     odds = np.full((2, *candidates.shape), -np.inf, np.float32)
-    for corners, (height, width) in _squares(candidates):
+    for corners, (height, width) in batches_of_boxes(candidates):
         outputs, _ = _network()(_inputs(scene, sign, corners, height, width))
         for k, (top, left) in enumerate(corners):
             y, x = max(top, 0), max(left, 0)
@@ -54,26 +46,6 @@ def judge(scene: Scene, candidates: np.ndarray, sign: int) -> np.ndarray:
             part = outputs[:, HALO + y - top :, k * (width + 2 * HALO) + HALO + x - left :]
             target[...] = part[:, : target.shape[1], : target.shape[2]]
     return odds
-
-
-def _squares(candidates: np.ndarray) -> Iterator[tuple[np.ndarray, tuple[int, int]]]:
-    """Cover the candidates and their rims with batches of equal boxes, whichever way is cheaper."""
-    places = np.transpose(np.divmod(np.flatnonzero(candidates), candidates.shape[1]))
-    blocks = np.ravel_multi_index((places // LARGE).T, np.add(candidates.shape, LARGE) // LARGE)
-    small = []
-    for block in np.flatnonzero(np.bincount(blocks)):
-        corners = (places[blocks == block] - RIM) // GRID * GRID
-        first = corners.min(axis=0)
-        height, width = corners.max(axis=0) + SMALL - first
-        distinct = np.unique(np.ravel_multi_index((corners - first).T, (height, width)))
-        if len(distinct) * (SMALL + 2 * HALO) ** 2 < (height + 2 * HALO) * (width + 2 * HALO):
-            small.append(first + np.transpose(np.unravel_index(distinct, (height, width))))
-        else:
-            yield first[None], (height, width)
-    if small:
-        corners, most = np.concatenate(small), BATCH // (SMALL + 2 * HALO) ** 2
-        for start in range(0, len(corners), most):
-            yield corners[start : start + most], (SMALL, SMALL)
 
 
 def _inputs(

@@ -11,7 +11,7 @@ from ..._core.borders import native
 from ..._core.frames import IMAGE, Box, Frame, Operator, Pair
 from ..._core.samples import to_dtype
 from .._windows import dilate
-from . import judge, nearest
+from . import cover, nearest
 from .background import NOISE_REACH, Background, median_5x5
 from .candidates import RIM, Criteria
 from .features import SPARSITY_REACH, Setting
@@ -42,7 +42,7 @@ class OutlierOperator(Operator):
         # A sample is replaced from its neighbours, which may belong to a track, at whose far end
         # the judge reads statistics of samples that may have been filled in.
         reach = self.period * (nearest.REACH + self.grow + 2 * NOISE_REACH)
-        reach += self.criteria.max_length + RIM + judge.HALO + SPARSITY_REACH
+        reach += self.criteria.max_length + RIM + cover.HALO + SPARSITY_REACH
         if self.temporal:
             reach *= self.period
         self.depth = (reach + -reach % self.grid,) * 2

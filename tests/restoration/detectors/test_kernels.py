@@ -41,11 +41,11 @@ def test_masks_equal_naive(seed, max_length, rings):
     np.testing.assert_array_equal(dilate(draws < 0.01, rings), grown)
 
 
-@pytest.mark.parametrize("share", [0.0003, 0.1])
+@pytest.mark.parametrize("share", [0.0003, 0.002, 0.1])
 def test_judging_near_candidates_equals_judging_everywhere(share):
     rng = np.random.default_rng(0)
     candidates = rng.random((120, 300)) < share
-    candidates[0, 0] = candidates[-1, -1] = True
+    candidates[0, 0] = candidates[-1, -1] = candidates[40:70, 9] = True
     background = Background.of(Frame(np.float32(rng.poisson(90 + 400 * candidates))[None]), 0)
     scene = judge.Scene(background, features.Sparsity.of(background), [], False, features.Setting())
 

@@ -167,26 +167,6 @@ def test_what_the_user_says_is_used():
     assert images.psnr(GREY, out) > images.psnr(GREY, denoised(image)) + 2
 
 
-@pytest.mark.parametrize(("method", "floor"), [("network", 38), ("median", 33)])
-def test_repair_pixels(method, floor):
-    hit = np.random.default_rng(0).random(COLOUR.shape[:2]) < 0.1
-    hit[:, 100] = True
-    image = np.where(hit[..., None], np.nan, COLOUR * 1000.0 - 5)
-    out = si.repair_pixels(image, hit, method=method, channel_axis=-1)
-    assert_same(out[~hit], image[~hit])
-    assert images.psnr(COLOUR, (out + 5) / 1000) > floor
-
-
-def test_repair_fills_large_holes_and_unmasks_them():
-    hole = np.zeros(GREY.shape, bool)
-    hole[50:150, 50:150] = True
-    out = si.repair_pixels(np.ma.MaskedArray(np.where(hole, np.inf, GREY), hole), hole)
-    assert not out.mask.any()
-    assert GREY.min() <= out.min() < out.max() <= GREY.max()
-    with pytest.raises(ValueError, match="mask must have the shape"):
-        si.repair_pixels(GREY, hole[1:])
-
-
 def test_a_mask_repairs_the_last_of_four_bands():
     clean = np.dstack([COLOUR, COLOUR[..., 0]])[:96, :96]
     image, hit = images.noisy(clean, 0.2, return_mask=True)

@@ -14,8 +14,9 @@ from .._windows import dilate
 WIDEST, THIN = 32, 3
 #: A pixel is stuck if a sound one would repeat itself in all frames with lower odds than these.
 CHANCE = 1e-5
-#: The step between values is sought in this many frames.
-STEP_FRAMES = 8
+#: The step between values is sought in this many frames. In fewer than the second number, too
+#: many sound pixels repeat themselves.
+STEP_FRAMES, LEAST_FRAMES = 8, 4
 #: The share of its neighbours that must vary for a pixel to count as stuck.
 MOSTLY = 0.7
 #: A dead cluster has less than this share of the light round it.
@@ -47,21 +48,20 @@ def stuck_pixels(ranked: np.ndarray, spread: np.ndarray, level: np.ndarray) -> n
     `ranked` holds each pixel's values in order, `spread` their range and `level` a typical one.
     """
     stuck, steps = np.zeros(spread.shape, bool), np.diff(ranked[:STEP_FRAMES], axis=0)
-    if len(ranked) < 4 or not (steps > 0).any():
+    if len(ranked) < LEAST_FRAMES or not (steps > 0).any():
         return stuck
     step, spread = steps[steps > 0].min(), np.nan_to_num(spread, nan=np.inf)
     least_spread = 2 * step / CHANCE ** (1 / (len(ranked) - 1))
     varying = np.isfinite(spread) & (spread > least_spread)
     constant = spread == 0
     brightest = np.nanmax(level)
-    for box, group, near, far in _groups(
-        ndimage.binary_propagation(constant & dilate(varying, 1), mask=constant)
-    ):
+    beside_varying = ndimage.binary_propagation(constant & dilate(varying, 1), mask=constant)
+    for box, group, near, far in _groups(beside_varying):
         # Leave out a saturated star, which is constant too but has flanks.
-        saturated = (level[box][group] == brightest).all() and not _is_abrupt(
-            level[box], group, near, far
-        )
-        stuck[box] |= group & (varying[box][near | far].mean() > MOSTLY) & (not saturated)
+        saturated = (level[box][group] == brightest).all()
+        is_star = saturated and not _is_abrupt(level[box], group, near, far)
+        if varying[box][near | far].mean() > MOSTLY and not is_star:
+            stuck[box] |= group
     return stuck
 
 

@@ -17,6 +17,8 @@ from .operator import OutlierOperator
 JUMPS, LEAST_FRAMES = 3, 8
 #: A noisy pixel's jumps are this many times those of its neighbours.
 NOISY = 2.5
+#: Up to here float32, in which counts are judged, holds every whole number.
+LARGEST_COUNT = 2**24
 
 
 def find_defects(frames: np.ndarray, threshold: float) -> np.ndarray:
@@ -42,7 +44,7 @@ def find_defects(frames: np.ndarray, threshold: float) -> np.ndarray:
 def _outliers(plane: np.ndarray, threshold: float, sign: int) -> np.ndarray:
     frame = Frame(plane[None], np.isnan(plane)[None])
     filled = np.nan_to_num(plane)
-    if np.array_equal(filled, np.rint(filled).clip(-(2**24), 2**24)):  # counts
+    if np.array_equal(filled, np.rint(filled).clip(-LARGEST_COUNT, LARGEST_COUNT)):
         frame = Frame(filled.astype(np.int32)[None], frame.masked)
     operator = OutlierOperator(Criteria(threshold, signs=(sign,)), Setting(), outputs=(IMAGE, MASK))
     return operator.run(frame)[1][0]

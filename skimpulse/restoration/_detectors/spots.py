@@ -50,10 +50,8 @@ def find_spots(
             traces = (outlier > CONTINUES) & dilate(candidates, RIM)
             spots = short_components(traces, seeds, criteria.max_length)
             # Beyond its faint rim, a spot takes in only what passes the threshold itself.
-            raised = sign * (background.values - background.level) > criteria.least_excess(
-                background.noise, integers
-            )
-            found[sign] = (
-                spots & (outlier > OUTLIER) & (dilate(seeds, 1) | raised) & ~background.missing
-            )
+            height = sign * (background.values - background.level)
+            raised = height > criteria.least_excess(background.noise, integers)
+            spots &= (outlier > OUTLIER) & (dilate(seeds, 1) | raised)
+            found[sign] = spots & ~background.missing
     return found

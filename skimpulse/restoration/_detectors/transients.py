@@ -41,6 +41,14 @@ def _brightness_ratio(own: np.ndarray, other: np.ndarray, usable: np.ndarray) ->
     return ratio.repeat(BLOCK, 0).repeat(BLOCK, 1)[: own.shape[0], : own.shape[1]]
 
 
+def _explained(scaled: np.ndarray, unscaled: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The greatest height that another frame accounts for, given its own and its noise."""
+    # The scene changes with the exposure and hot pixels do not, so allow for either.
+    height = np.maximum(scaled, unscaled).clip(0)
+    nearby = ndimage.maximum_filter(height - noise * CLEAR, 3, mode="mirror")
+    return height + SHIMMER * nearby.clip(0)
+
+
 def find_transients(
     own: Background, others: Sequence[Background], criteria: Criteria, integers: bool
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -52,28 +60,17 @@ def find_transients(
     for other in others:
         other_height, known = _height(other), ~(other.missing | own.missing)
         shared = (np.abs(height) > CLEAR * own.noise) & (np.abs(other_height) > CLEAR * other.noise)
-        ratio = _brightness_ratio(
-            height, other_height, shared & known & ((height > 0) == (other_height > 0))
-        )
+        same_sign = (height > 0) == (other_height > 0)
+        ratio = _brightness_ratio(height, other_height, shared & known & same_sign)
         expected = ratio * other_height
-        noise = np.maximum(
-            own.noise, Background.about(height - other_height, other.missing).noise * SINGLE_FRAME
-        )
+        difference = Background.about(height - other_height, other.missing)
+        noise = np.maximum(own.noise, difference.noise * SINGLE_FRAME)
         least = criteria.least_excess(noise, integers)
         for sign in criteria.signs:
-            # The scene changes with the exposure and hot pixels do not, so allow for either.
-            allowed = np.maximum(sign * expected, sign * other_height).clip(0)
-            allowed += SHIMMER * ndimage.maximum_filter(
-                allowed - other.noise * CLEAR, 3, mode="mirror"
-            ).clip(0)
-            excess = sign * height - allowed
+            excess = sign * height - _explained(sign * expected, sign * other_height, other.noise)
             with np.errstate(divide="ignore"):
-                np.minimum(
-                    strength[sign],
-                    np.where(excess > 0, excess / least, 0),
-                    out=strength[sign],
-                    where=known,
-                )
+                against_other = np.where(excess > 0, excess / least, 0)
+            np.minimum(strength[sign], against_other, out=strength[sign], where=known)
         total += known * (own.values - height + expected)
         seen += known
     found = np.zeros(height.shape, bool)

@@ -14,11 +14,19 @@ from ..._simd.lanes import LANES, fma, load, put, single
 from ..._simd.memory import aligned_empty
 
 BLOCK = 16
-#: Four grids of blocks, spread evenly in both directions. Each round moves them all.
-_CORNERS = np.array([(0, 0), (4, 8), (8, 4), (12, 12)])
-_DRIFT, _MOMENTUM = np.array([3, 5]), 0.7
+#: Four grids of blocks, spread evenly in both directions, and how far each round moves them all.
+_CORNERS, _DRIFT = np.array([(0, 0), (4, 8), (8, 4), (12, 12)]), np.array([3, 5])
+#: Each round carries on this share of the last one's step, and so fewer are needed.
+_MOMENTUM = 0.7
 #: The weight that its opinion deserves beside the network's.
 SPARSE_WEIGHT = 0.5
+#: The first and the last threshold, in 8-bit units, and the number of rounds. Each is a base and
+#: a rise with the odds of an impulse, since dense noise starts from a rougher picture.
+FIRST_THRESHOLD, LAST_THRESHOLD, ROUNDS = (20, 7), (4, 0.5), (6, 4)
+#: Beyond these odds, further rounds gain nothing.
+GREATEST_ODDS = 9
+#: Gaussian noise adds this many sigmas to each threshold, in quadrature.
+SIGMAS = 2.2
 
 
 def cosine_basis(size: int) -> np.ndarray:
@@ -43,14 +51,9 @@ def sparse_estimate(
     `sigma` is the Gaussian noise, on the same scale from 0 to 1. `origin`, the place of the
     first sample in the frame, keeps the blocks of neighbouring tiles in line.
     """
-    # Thresholds fall from `first` to `last`, in 8-bit units. The denser the noise, the higher
-    # they start and the more rounds they take; the numbers are empirical.
-    odds = min(amount / max(1 - amount, 1e-6), 9)
-    first, last = (20 + 7 * odds) / 255, (4 + odds / 2) / 255
-    thresholds = np.hypot(np.geomspace(first, last, 6 + int(4 * odds)), 2.2 * sigma)
     mixing, (rows, columns) = cosine_basis(len(blend)), blend.shape[1:]
     current = before = smooth = blend
-    for turn, threshold in enumerate(thresholds):
+    for turn, threshold in enumerate(_thresholds(amount, sigma)):
         planes = _mixed(mixing, current + _MOMENTUM * (current - before))
         padded = np.pad(planes, [(0, 0), (BLOCK, BLOCK), (BLOCK, BLOCK)], mode="reflect")
         for plane in padded:
@@ -58,6 +61,15 @@ def sparse_estimate(
         smooth = _mixed(mixing.T, padded[:, BLOCK : BLOCK + rows, BLOCK : BLOCK + columns])
         before, current = current, blend + probability * (smooth - blend)
     return smooth
+
+
+def _thresholds(amount: float, sigma: float) -> np.ndarray:
+    """A falling threshold for each round."""
+    odds = min(amount / max(1 - amount, 1e-6), GREATEST_ODDS)
+    first, last, rounds = (
+        base + rise * odds for base, rise in (FIRST_THRESHOLD, LAST_THRESHOLD, ROUNDS)
+    )
+    return np.hypot(np.geomspace(first / 255, last / 255, int(rounds)), SIGMAS * sigma)
 
 
 def _mixed(matrix: np.ndarray, planes: np.ndarray) -> np.ndarray:

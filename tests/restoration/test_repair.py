@@ -1,5 +1,3 @@
-"""repair_pixels along one and three axes."""
-
 import dask.array as da
 import numpy as np
 import pytest
@@ -8,10 +6,34 @@ from hypothesis.extra.numpy import arrays
 
 import skimpulse as si
 
+from .. import images
 from ..catalogue import assert_same
 from ..naive import holes as naive
 
+GREY, COLOUR = images.grey(256, 256), images.colour(200, 256)
 VOLUME = {"axes": (0, 1, 2)}
+
+
+@pytest.mark.parametrize(("method", "floor"), [("network", 38), ("median", 33)])
+def test_repair_pixels(method, floor):
+    hit = np.random.default_rng(0).random(COLOUR.shape[:2]) < 0.1
+    hit[:, 100] = True
+    image = np.where(hit[..., None], np.nan, COLOUR * 1000.0 - 5)
+    out = si.repair_pixels(image, hit, method=method, channel_axis=-1)
+    assert_same(out[~hit], image[~hit])
+    assert images.psnr(COLOUR, (out + 5) / 1000) > floor
+
+
+def test_repair_fills_large_holes_and_unmasks_them():
+    hole = np.zeros(GREY.shape, bool)
+    hole[50:150, 50:150] = True
+    out = si.repair_pixels(np.ma.MaskedArray(np.where(hole, np.inf, GREY), hole), hole)
+    assert not out.mask.any()
+    assert GREY.min() <= out.min() < out.max() <= GREY.max()
+    with pytest.raises(ValueError, match="mask must have the shape"):
+        si.repair_pixels(GREY, hole[1:])
+
+
 each_method = pytest.mark.parametrize("method", ["network", "median"])
 
 

@@ -64,8 +64,10 @@ class Findings:
         if kinds:
             amount = sum(estimate.amount for estimate in self.estimates) / len(self.estimates)
             found = f"{' and '.join(kinds)} noise in {amount:.1%}"
-        else:
-            found = "no noise found" if self.estimates else method
+        elif not self.estimates:
+            found = method
+        else:  # the estimate takes a handful of impulses for none
+            found = "a few impulses" if self.changed else "no noise found"
         share = self.changed / self.samples
         # A few hot pixels would read as 0.00%.
         if 0 < share < 0.0001:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import torch
 from loop import Schedule, Task, inherit, train
+from pictures.mix import USUAL, Mix
 
 REPAIRS = [
     f"{colours}-{noise}" for colours in ("grey", "colour") for noise in ("any", "exact", "smeared")
@@ -27,10 +28,11 @@ def make_task(args: argparse.Namespace) -> Task:
     from pictures.scenes import load_scenes
 
     scenes = load_scenes(args.photos, args.folder)
+    mix = Mix(*(getattr(args, name) for name in Mix._fields))
     if args.network.startswith("regions"):
-        return RegionClassifier(scenes, hard, args.resized)
+        return RegionClassifier(scenes, hard, mix)
     colours, noise = args.network.split("-")
-    return Repair(1 if colours == "grey" else 3, noise, scenes, args.pages, args.resized)
+    return Repair(1 if colours == "grey" else 3, noise, scenes, mix)
 
 
 def main() -> None:
@@ -43,8 +45,9 @@ def main() -> None:
     parser.add_argument("--decay", type=int, required=True, help="steps of falling learning rate")
     parser.add_argument("--rate", type=float, required=True, help="the learning rate")
     parser.add_argument("--stop", type=int, help="a step at which to end early")
-    parser.add_argument("--pages", type=int, default=0, help="patches of text to add to a batch")
-    parser.add_argument("--resized", type=float, default=0, help="a share of patches to resize")
+    mix = parser.add_argument_group("what a batch of pictures holds; see pictures/mix.py")
+    for name, default in USUAL._asdict().items():
+        mix.add_argument(f"--{name}", type=type(default), default=default)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--photos", type=Path, help="a folder of clean photographs")
     parser.add_argument("--start", type=Path, help="weights to start from")

@@ -62,15 +62,19 @@ class UNet(Encoder):
         self.up = _layers(weights, f"{prefix}up", Upsampling)
         self.decode = _layers(weights, f"{prefix}decode", Convolution)
         (self.head,) = _layers(weights, f"{prefix}head", Head)
+        self.hidden_slot = f"{prefix}hidden"
 
     def __call__(
         self, inputs: Sequence[np.ndarray], carried: Maps | None = None
     ) -> tuple[np.ndarray, Maps]:
-        """Return the output planes and the last hidden layer, valid as for `levels`."""
+        """Return the output planes, valid as for `levels`, and the last hidden layer.
+
+        That layer outlasts the runs of networks with another prefix.
+        """
         *skips, maps = self.levels(inputs, carried)
         for skip, up, decode in reversed(list(zip(skips, self.up, self.decode, strict=True))):
             up(maps, skip)
-            maps = decode(skip, _SPACE, "hidden", skip)
+            maps = decode(skip, _SPACE, self.hidden_slot, skip)
         return self.head(maps, _SPACE, "even"), maps
 
 

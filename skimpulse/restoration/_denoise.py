@@ -13,8 +13,9 @@ from .._core.engine import Plan
 from .._core.frames import MASK
 from .._core.image import Axes, Image, outputs
 from .._core.survey import Survey
-from ._pictures.calibration import calibrated
+from ._pictures.calibration import calibrated, needs_calibration
 from ._pictures.grain import clear_sigma
+from ._pictures.passes import frame_passes, passes_for
 from ._pictures.profile import NEEDS, profile_of
 from ._pictures.regions import KINDS, Known
 from ._pictures.restorer import Restorer
@@ -163,12 +164,14 @@ def _plan(
         if marks or kind == "none":
             impulses = marked_share
         grain = 0.0
-        if impulses >= LEAST_AMOUNT:
+        if impulses >= LEAST_AMOUNT and needs_calibration(survey, profile):
             profile = calibrated(survey, profile)
             grain = clear_sigma(profile.sigma, profile.random_share)
         grain = grain if sigma is None else sigma
         smoothing = remove_gaussian and grain > 0
-        settings = Settings(profile, Known(kind, amount), grain / 255, smoothing, marked_share)
+        known = Known(kind, amount)
+        passes = passes_for(0, marked_share) if marks else frame_passes(profile, known)
+        settings = Settings(profile, known, grain / 255, smoothing, marked_share, passes)
         return Restorer(settings, results)
 
     return Plan(build, NEEDS)

@@ -45,9 +45,10 @@ def test_two_unets_in_turn_equal_naive(shape):
     planes, constant = rng.normal(size=(2, *shape)), np.full((1, 1, 1), 0.5)
     inputs = np.concatenate([planes, np.broadcast_to(constant, (1, *shape))])
     expected, _ = naive.unet(weights, inputs, naive.unet(weights, inputs)[1])
-    network = UNet(weights)
-    outputs, _ = network([planes, constant], network([planes, constant])[1])
-    np.testing.assert_allclose(outputs, expected, atol=1e-3)
+    second = UNet({f"second.{name}": array for name, array in weights.items()}, "second.")
+    _, hidden = UNet(weights)([planes, constant])
+    for _ in range(2):  # a pass leaves what it was handed as it was
+        np.testing.assert_allclose(second([planes, constant], hidden)[0], expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("side", [1, 4])

@@ -7,8 +7,9 @@ from draws import Rng, log_uniform, pick
 
 from . import processing
 from .impulses import Recipe, draw_area, draw_impulses, draw_recipe
+from .mix import USUAL, Mix
 from .photos import SIZE
-from .scenes import draw_patch
+from .scenes import draw_patch, tinted
 
 #: How common each history is. Compression may follow any of them.
 HISTORIES = {
@@ -80,6 +81,8 @@ def _draw_step(rng: Rng, history: str, side: int) -> tuple[processing.Step, int]
     if history == "thumbnail":
         factor = rng.uniform(0.42, 0.85) if rng.random() < 0.7 else rng.uniform(1.2, 2)
         return processing.resizing(rng, side), min(round(side / factor), SIZE)
+    if history == "enlarged":
+        return processing.resizing(rng, side), round(side / log_uniform(rng, 1.15, 2.6))
     if history == "repeated":
         factor = pick(rng, {2: 6, 3: 1, 4: 0.5, rng.uniform(1.1, 2.5): 2})
         return processing.pixel_repetition(side), round(side / factor)
@@ -99,23 +102,26 @@ def draw_example(
     sparse: float = 1,
     dust: float = 1,
     smeared: bool | None = None,
-    resized: float = 0,
+    mix: Mix = USUAL,
 ) -> Example:
     """Return a patch from a bank of scenes, damaged, with all that is known about it.
 
     `sparse` and `dust` multiply the odds of very few impulses, and of ragged specks.
     `smeared` asks for a history that does, or does not, change the impulses' values.
-    `resized` is a share of the examples to resize instead, mostly to about half the size.
     """
     history, compressed = _draw_history(rng, grey, smeared)
-    if resized and rng.random() < resized:
+    if mix.resized and rng.random() < mix.resized:
         history, compressed = "thumbnail", rng.random() < 0.4
+    if mix.enlarged and rng.random() < mix.enlarged:
+        history, compressed = "enlarged", rng.random() < 0.7
     plain = history == "none" and not compressed
     recipe = _draw_noise(rng, history, compressed, sparse, dust) if with_impulses else Recipe()
     step, source_side = _draw_step(rng, history, side if plain else side + MARGIN)
 
     through_colour = history in ("demosaiced", "made grey")
     clean = draw_patch(rng, bank, source_side, grey and not (through_colour and rng.random() < 0.6))
+    if mix.tinted and not grey and rng.random() < mix.tinted:
+        clean = tinted(rng, clean)
     if through_colour:
         clean = np.broadcast_to(clean, (3, source_side, source_side))
     if history == "demosaiced" and rng.random() < 0.7:  # hot sites show in dim exposures
@@ -157,3 +163,21 @@ def draw_example(
         clean, noisy, hit, error = clean[window], noisy[window], hit[window], error[window]
     clumped = recipe.shape != "single" or history == "repeated"
     return Example(clean, noisy, hit, error, recipe, sigma, compressed, blurred, clumped)
+
+
+def draw_textbook_example(rng: Rng, bank: np.ndarray, side: int, grey: bool) -> Example:
+    """Return a patch with salt and pepper, or uniform impulses, all over it and nothing after."""
+    clean = draw_patch(rng, bank, side, grey)
+    sigma = log_uniform(rng, 5, 22) if rng.random() < (0.2 if grey else 0.07) else 0.0
+    kind = pick(rng, {"random": 3, "stuck": 2})
+    densest = 0.45 if sigma else {"random": 0.7 if grey else 0.8, "stuck": 0.94}[kind]
+    tied = pick(rng, {0.0: 4, 1.0: 1})
+    recipe = Recipe(tied=tied)._replace(**{kind: rng.uniform(0.02, densest)})
+    hit = rng.random(clean.shape[1:] if tied else clean.shape) < recipe.random + recipe.stuck
+    hit = np.broadcast_to(hit, clean.shape)
+    values = rng.integers(256, size=clean.shape)
+    if kind == "stuck":
+        values = 255 * ((values[:1] if tied else values) >= 128)
+    scene = np.rint(clean + rng.normal(0, sigma, clean.shape)).clip(0, 255) if sigma else clean
+    noisy = np.where(hit, values, scene)
+    return Example(clean, noisy, hit, np.abs(noisy - scene), recipe, sigma, False, False, False)

@@ -24,6 +24,7 @@ from skimpulse.restoration._pictures.features import (
 )
 
 from .damage import DUST_ON_PAGES, Example, draw_example
+from .mix import Mix
 from .scenes import Scenes
 
 INPUTS, WIDTHS, DEPTHS, HIDDEN = 14, (32, 32, 48, 64), (1, 1, 2), 128
@@ -87,9 +88,9 @@ class RegionClassifier(Task, Encoder):
     With `hard`, many of the examples are fine textures, which are easily taken for noise.
     """
 
-    def __init__(self, scenes: Scenes, hard: bool, resized: float) -> None:
+    def __init__(self, scenes: Scenes, hard: bool, mix: Mix) -> None:
         Encoder.__init__(self, INPUTS, WIDTHS, DEPTHS)
-        self.scenes, self.hard, self.resized = scenes, hard, resized
+        self.scenes, self.hard, self.mix = scenes, hard, mix
         self.dense = nn.Conv2d(WIDTHS[0] + WIDTHS[1] + 2 * WIDTHS[-1], HIDDEN, 1)
         self.head = nn.Conv2d(HIDDEN, len(RegionScores._fields), 1)
         # These only say where the impulses are, which teaches far more than one label a patch.
@@ -129,7 +130,7 @@ class RegionClassifier(Task, Encoder):
             bank = self.scenes.textures
         grey, dust = rng.random() < 0.42, DUST_ON_PAGES if drawn else 1
         example = draw_example(
-            rng, bank, side, grey, with_impulses, sparse=2, dust=dust, resized=self.resized
+            rng, bank, side, grey, with_impulses, sparse=2, dust=dust, mix=self.mix
         )
         x = np.float32(example.noisy) / 255
         stuck_values = {0, 255}

@@ -12,11 +12,16 @@ from unet import UNet, as_maps, joined
 from skimpulse.restoration._pictures import features
 from skimpulse.restoration._pictures.features import BLANK, CERTAIN, Condition
 
-from .damage import DUST_ON_PAGES, draw_example
+from .damage import DUST_ON_PAGES, Example, draw_example, draw_textbook_example
 from .impulses import draw_holes
+from .mix import USUAL, Mix
 from .scenes import Scenes, draw_patch
 
-PATCH, BATCH = 56, 8
+PATCH = 56
+#: The share of the textbook noise that falls on rendered textures.
+ON_TEXTURES = 0.08
+#: Each further pass of the second stage is this much less likely in a batch.
+PASS_ODDS = 0.7
 #: Very few specks are this much likelier on the extra pages of a batch.
 SPARSE_ON_PAGES = 10
 #: By the number of channels. Grey pictures can afford a larger network.
@@ -47,13 +52,16 @@ class Sample(NamedTuple):
 
 
 def _damaged_sample(
-    rng: Rng, bank: np.ndarray, grey: bool, noise: str, dust: float, sparse: float, resized: float
+    rng: Rng, bank: np.ndarray, grey: bool, noise: str, dust: float, sparse: float, mix: Mix
 ) -> Sample:
     # The region classifier errs, so the network must not trust it blindly.
     wanted = None if noise == "any" else noise == "smeared" and rng.random() > 0.04
-    example = draw_example(
-        rng, bank, PATCH, grey, rng.random() > 0.025, sparse, dust, wanted, resized
-    )
+    example = draw_example(rng, bank, PATCH, grey, rng.random() > 0.025, sparse, dust, wanted, mix)
+    return _presented(rng, example, noise)
+
+
+def _presented(rng: Rng, example: Example, noise: str) -> Sample:
+    """Add what the region classifier might say of an example."""
     recipe = example.recipe
     random, stuck = np.minimum(recipe[:2] * rng.lognormal(0, 0.04 + 0.2 * rng.random() ** 2, 2), 1)
     if not random and (not stuck or rng.random() < 0.02):
@@ -115,13 +123,13 @@ def draw_sample(
     noise: str,
     dust: float = 1,
     sparse: float = 1,
-    resized: float = 0,
+    mix: Mix = USUAL,
 ) -> Sample:
     """Return one patch to learn from."""
     if noise != "smeared" and rng.random() < 0.03:
         sample = _masked_sample(rng, bank, grey)
     else:
-        sample = _damaged_sample(rng, bank, grey, noise, dust, sparse, resized)
+        sample = _damaged_sample(rng, bank, grey, noise, dust, sparse, mix)
     if grey or rng.random() > 0.02:
         return sample
     absent = np.array([False, False, True])[:, None, None]  # how two channels are presented
@@ -166,27 +174,28 @@ def _stage_loss(logit, prediction, blend, batch: Sample, error_weight: float):
 
 
 class Repair(Task):
-    """Two U-Nets in turn. Each judges every sample and predicts its true value."""
+    """Two U-Nets, the second of which may repeat. Each judges and predicts every sample."""
 
-    def __init__(
-        self, channels: int, noise: str, scenes: Scenes, pages: int, resized: float
-    ) -> None:
+    def __init__(self, channels: int, noise: str, scenes: Scenes, mix: Mix) -> None:
         super().__init__()
-        self.grey, self.noise, self.scenes = channels == 1, noise, scenes
-        self.pages, self.resized = pages, resized
+        self.grey, self.noise, self.scenes, self.mix = channels == 1, noise, scenes, mix
         self.first, self.second = (
             UNet(inputs, (OTHER_OUTPUTS + candidates) * channels, WIDTHS[channels], depths)
             for inputs, candidates, depths in STAGES[channels]
         )
 
+    def _draw_photograph(self, rng: Rng) -> Sample:
+        scenes, mix = self.scenes, self.mix
+        if mix.textbook and rng.random() < mix.textbook:
+            bank = scenes.textures if rng.random() < ON_TEXTURES else scenes.natural
+            return _presented(rng, draw_textbook_example(rng, bank, PATCH, self.grey), self.noise)
+        return draw_sample(rng, scenes.natural, self.grey, self.noise, mix=mix)
+
     def loss(self, rng: Rng) -> torch.Tensor:
         """Simulate a batch and return the loss on it."""
-        samples = [
-            draw_sample(rng, self.scenes.natural, self.grey, self.noise, resized=self.resized)
-            for _ in range(BATCH - 1)
-        ]
+        samples = [self._draw_photograph(rng) for _ in range(self.mix.batch)]
         samples.append(draw_sample(rng, self.scenes.graphics, self.grey, self.noise, DUST_ON_PAGES))
-        for _ in range(self.pages):
+        for _ in range(self.mix.pages):
             samples.append(
                 draw_sample(
                     rng, self.scenes.pages, self.grey, self.noise, DUST_ON_PAGES, SPARSE_ON_PAGES
@@ -197,8 +206,13 @@ class Repair(Task):
 
         view = features.first_view(arrays.noisy, arrays.suspect > 0, condition)
         hidden, *first = _run_stage(self.first, view, None, batch, batch.prior)
-        logit, prediction, blend = first
-        results = (a.detach().numpy() for a in (torch.sigmoid(logit), prediction, blend))
-        view = features.second_view(arrays.noisy, *results, view, condition)
-        _, *second = _run_stage(self.second, view, hidden, batch, logit)
-        return _stage_loss(*first, batch, 0.2) + _stage_loss(*second, batch, 1.0)
+        passes = pick(rng, {k + 1: PASS_ODDS**k for k in range(self.mix.passes)})
+        latest = first
+        for done in range(1, passes + 1):
+            logit, prediction, blend = latest
+            results = (a.detach().numpy() for a in (torch.sigmoid(logit), prediction, blend))
+            again = features.second_view(arrays.noisy, *results, view, condition)
+            # Earlier passes only prepare the last one's inputs.
+            with torch.set_grad_enabled(done == passes):
+                _, *latest = _run_stage(self.second, again, hidden, batch, first[0])
+        return _stage_loss(*first, batch, 0.2) + _stage_loss(*latest, batch, 1.0)

@@ -108,3 +108,10 @@ def draw_patch(rng: Rng, bank: np.ndarray, side: int, grey: bool) -> np.ndarray:
     if rng.random() < 0.04:  # linear light
         patch = np.rint(255 * (patch / 255) ** 2.2)
     return np.array(reoriented(rng, patch))
+
+
+def tinted(rng: Rng, patch: np.ndarray) -> np.ndarray:
+    """Return a colour patch in a saturated hue, which few of the photographs have."""
+    gains = rng.permutation([1, rng.uniform(0.1, 1), rng.uniform(0.05, 0.4)])
+    lifted = patch + rng.uniform(0, 0.6) * (255 - patch)
+    return np.rint(lifted * gains[:, None, None])

@@ -7,16 +7,36 @@ from scipy import special
 
 from ..._core.survey import Survey
 from .counting import Tally
-from .grain import gaussian_sigma
+from .features import BLANK, fill_suspects
+from .grain import LEAST_SIGMA, Patch, gaussian_sigma
 from .grid import regions_of
 from .network import Evidence, Verdict, assess
 from .profile import EVEN, Profile
+from .samples import normalised
 from .tile import Job, Settings, Tile
 
 #: Fewer impulses than this fix their share no better than the classifier does.
 LEAST_COUNT = 50
 #: The classifier errs by less, as a logit. A count further off is of values that are not uniform.
 GREATEST_CORRECTION = 0.5
+#: A rough measure of the Gaussian noise below this rules out any that would be removed.
+SURELY_NO_SIGMA = 0.75 * LEAST_SIGMA
+
+
+def needs_calibration(survey: Survey, profile: Profile) -> bool:
+    """Return whether exact numbers could change the repair.
+
+    Stuck impulses show by their values, so the noise between them can be gauged without a network.
+    """
+    if profile.random_share or not profile.stuck_share:
+        return True
+    patches = []
+    for patch in survey.patches:
+        x = normalised(patch, profile.levels)[: -1 if profile.alpha else None]
+        bad = np.isnan(x) | np.isin(x, profile.stuck_values)
+        patches.append(Patch(x, bad, fill_suspects(np.nan_to_num(x, nan=BLANK), bad)))
+    sigma = gaussian_sigma(patches)
+    return sigma is None or sigma > SURELY_NO_SIGMA
 
 
 def calibrated(survey: Survey, profile: Profile) -> Profile:
@@ -29,7 +49,7 @@ def calibrated(survey: Survey, profile: Profile) -> Profile:
     tiles = [Tile(Settings(profile), patch, np.s_[0:rows, 0:columns]) for patch in survey.patches]
     grey = all(tile.grey_regions().all() for tile in tiles)
     judged = [_judged(tile, grey) for tile in tiles]
-    sigma = gaussian_sigma(judged)
+    sigma = gaussian_sigma([Patch(e.x, v.logit > 0, v.prediction) for e, v in judged])
     profile = profile if sigma is None else profile._replace(sigma=sigma)
     tally = Tally.total([Tally.of(*pair, pair[0].possible & ~pair[0].blank) for pair in judged])
     if typical is None or profile.coverage < EVEN or tally.random < LEAST_COUNT:

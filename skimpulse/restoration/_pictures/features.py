@@ -75,7 +75,7 @@ class View(NamedTuple):
         ]
 
 
-def _fill(x: Planes, suspect: NDArray[np.bool_]) -> Planes:
+def fill_suspects(x: Planes, suspect: NDArray[np.bool_]) -> Planes:
     """Replace suspects by the nearest other samples, or by the local mean."""
     if not suspect.any():
         return x
@@ -99,7 +99,7 @@ def squashed(x: Planes, knee: float) -> Planes:
 
 def first_view(x: Planes, suspect: NDArray[np.bool_], condition: Planes) -> View:
     """Return what the first stage sees."""
-    filled = _fill(x, suspect)
+    filled = fill_suspects(x, suspect)
     median = neighbours.median(filled)
     wide = neighbours.median(median, 3)
     level = blur(median, 1)
@@ -122,7 +122,7 @@ def first_view(x: Planes, suspect: NDArray[np.bool_], condition: Planes) -> View
     # The first shift leads to black or white where that stuck value prevails.
     shifts = [((lean > 0) - start) * lean * lean]
     if x.shape[-3] == 3:
-        colour = _fill(filled - _next(filled), suspect | _next(suspect))
+        colour = fill_suspects(filled - _next(filled), suspect | _next(suspect))
         usual = neighbours.ring_median(colour)
         after = (_next(filled) + usual - start) * ~_next(suspect)
         before = (_next(filled - usual, -1) - start) * ~_next(suspect, -1)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
 from .._windows import dilate
-from .network import Evidence, Verdict
 
 #: Weaker Gaussian noise, in 8-bit units, may be a photograph's own grain.
 LEAST_SIGMA = 8.0
@@ -22,14 +23,22 @@ LETTER = 8
 KEPT, TRIMMED_MEAN = 0.7, 0.474
 
 
+class Patch(NamedTuple):
+    """Part of a picture, its impulses, and what they should be."""
+
+    x: np.ndarray
+    bad: np.ndarray
+    prediction: np.ndarray
+
+
 def clear_sigma(sigma: float, random_share: float) -> float:
     """Return `sigma` if it is surely noise, and else 0."""
     return sigma if sigma >= max(LEAST_SIGMA, FEIGNED_SIGMA * random_share) else 0.0
 
 
-def gaussian_sigma(patches: list[tuple[Evidence, Verdict]]) -> float | None:
+def gaussian_sigma(patches: list[Patch]) -> float | None:
     """Return the standard deviation in 8-bit units, or None if too few samples are good."""
-    good, level, detail = np.stack([_good_samples(*patch) for patch in patches], axis=2)
+    good, level, detail = np.stack([_good_samples(patch) for patch in patches], axis=2)
     a, b, c, d = good[..., :-1, :-1], good[..., :-1, 1:], good[..., 1:, :-1], good[..., 1:, 1:]
     bands = np.array([a - b - c + d, a + b - c - d, a - b + c - d]) / 2
     choices = [bands]
@@ -51,12 +60,11 @@ def gaussian_sigma(patches: list[tuple[Evidence, Verdict]]) -> float | None:
     return None
 
 
-def _good_samples(evidence: Evidence, verdict: Verdict) -> np.ndarray:
+def _good_samples(patch: Patch) -> np.ndarray:
     """Return a patch with NaN for impulses, its level, and how much that varies nearby."""
-    bad = verdict.logit > 0
-    repaired = np.where(bad, verdict.prediction, evidence.x)
+    repaired = np.where(patch.bad, patch.prediction, patch.x)
     level = ndimage.uniform_filter(repaired, (1, 3, 3))
-    return np.array([np.where(bad, np.nan, evidence.x), level, local_detail(repaired)])
+    return np.array([np.where(patch.bad, np.nan, patch.x), level, local_detail(repaired)])
 
 
 def local_detail(picture: np.ndarray) -> np.ndarray:

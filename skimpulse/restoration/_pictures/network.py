@@ -82,15 +82,20 @@ def _run_stages(
     prior: Planes,
     condition: Planes,
     smoothing: bool,
+    passes: int,
 ) -> Verdict:
     first, second = stages
     view = first_view(x, suspect, condition)
     outputs, hidden = first(view.inputs)
-    logit, prediction, kept = _verdict(outputs, view, x, prior, smoothing)
-    probability = sigmoid(logit)
-    blend = kept + probability * (prediction - kept)
-    view = second_view(x, probability, prediction, blend, view._replace(inputs=[]), condition)
-    return _verdict(second(view.inputs, hidden)[0], view, x, logit, smoothing)
+    verdict = _verdict(outputs, view, x, prior, smoothing)
+    first_logit, view = verdict.logit, view._replace(inputs=[])  # frees their memory
+    for _ in range(passes):
+        probability = sigmoid(verdict.logit)
+        blend = verdict.kept + probability * (verdict.prediction - verdict.kept)
+        refined = second_view(x, probability, verdict.prediction, blend, view, condition)
+        outputs, _ = second(refined.inputs, hidden)
+        verdict = _verdict(outputs, refined, x, first_logit, smoothing)
+    return verdict
 
 
 def channel_groups(channels: int) -> list[tuple[list[int], list[int]]]:
@@ -106,8 +111,8 @@ def channel_groups(channels: int) -> list[tuple[list[int], list[int]]]:
     return groups
 
 
-def assess(evidence: Evidence) -> Verdict:
-    """Return the verdict of both stages on any number of channels."""
+def assess(evidence: Evidence, passes: int = 1) -> Verdict:
+    """Return the verdict on any number of channels, after so many passes of the second stage."""
     rows, columns = evidence.x.shape[1:]
     x, suspect, blank, possible = (pad_to_grid(planes, GRID) for planes in evidence[:4])
     condition = evidence.condition.encoded()
@@ -126,6 +131,7 @@ def assess(evidence: Evidence) -> Verdict:
             prior,
             condition,
             smoothing,
+            passes,
         )
         parts.append([planes[kept, :rows, :columns] for planes in verdict])
     return Verdict(*map(np.concatenate, zip(*parts, strict=True)))

@@ -48,12 +48,16 @@ class Profile(NamedTuple):
         return float(special.expit(self.typical.random_share))
 
     @property
+    def stuck_share(self) -> float:
+        """Roughly the share of salt and pepper in the noisy regions."""
+        if self.typical is None or max(self.typical.salt, self.typical.pepper) <= 0:
+            return 0.0
+        return float(special.expit(self.typical.stuck_share))
+
+    @property
     def amount(self) -> float:
         """Roughly the share of the frame's samples that were hit."""
-        if self.typical is None:
-            return 0.0
-        stuck = max(self.typical.salt, self.typical.pepper) > 0
-        return self.coverage * (self.random_share + stuck * special.expit(self.typical.stuck_share))
+        return self.coverage * (self.random_share + self.stuck_share)
 
 
 def profile_of(survey: Survey, data_range: float | None) -> Profile:

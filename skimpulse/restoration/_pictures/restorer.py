@@ -57,7 +57,7 @@ class Restorer(NetworkOperator):
         tile = Tile(self.settings, *self.surround(frame, box))
         for job in tile.jobs():
             evidence, inner = tile.evidence(job)
-            verdict, allowed = assess(evidence), tile.changeable(job)
+            verdict, allowed = assess(evidence, self.settings.passes), tile.changeable(job)
             target = slice(len(allowed)), *relative(tile.pixels(job.regions), tile.inner)
             if self.outputs[0] is IMAGE:
                 values, changed, found = repair(

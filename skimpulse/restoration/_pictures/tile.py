@@ -33,6 +33,8 @@ class Settings(NamedTuple):
     remove_gaussian: bool = False
     #: The share of the samples that the caller's mask marks, if there is one.
     marked_share: float = 0.0
+    #: The passes of the repair network's second stage.
+    passes: int = 1
 
 
 class Job(NamedTuple):

@@ -31,3 +31,16 @@ def nearest_median(plane, bad, y, x, usual):
         if near.size
         else usual
     )
+
+
+def continued(plane, bad, y, x, value, level):
+    ranges = []
+    for line, holes, at in (plane[y], bad[y], x), (plane[:, x], bad[:, x], y):
+        good = np.flatnonzero(~holes)
+        before, after = good[(at - 8 <= good) & (good < at)], good[(at < good) & (good <= at + 8)]
+        if len(before) >= 2 and len(after) >= 2:
+            ranges.append(line[[*before[-2:], *after[:2]]])
+    if not ranges:
+        return value
+    near = max(ranges, key=lambda r: abs(np.clip(level, r.min(), r.max()) - level) - np.ptp(r))
+    return np.clip(value, near.min(), near.max())

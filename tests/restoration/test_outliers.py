@@ -125,3 +125,12 @@ def test_temporal_removes_what_passes_and_keeps_what_recurs():
     assert mask[1:].mean() < 1e-4
     with pytest.raises(ValueError, match="stack of at least 2"):
         si.remove_outliers(stack[0], temporal=True)
+
+
+def test_a_line_goes_on_where_a_track_crossed_it():
+    light = 40 + 90 * np.exp(-(((COLUMNS - 100.5) / 1.3) ** 2))
+    frame = counts(light)
+    track = (np.abs(ROWS - 50 - 2 * (COLUMNS - 100)) <= 1) & (np.abs(COLUMNS - 100) < 8)
+    frame[track] += 3000
+    errors = (si.remove_outliers(frame) - light) / np.sqrt(light)
+    assert np.abs(errors[track]).max() < 3

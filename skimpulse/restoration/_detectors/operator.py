@@ -11,7 +11,7 @@ from ..._core.borders import native
 from ..._core.frames import IMAGE, Box, Frame, Operator, Pair
 from ..._core.samples import to_dtype
 from .._windows import dilate
-from . import cover, nearest
+from . import continuity, cover, nearest
 from .background import NOISE_REACH, Background, median_5x5
 from .candidates import RIM, Criteria
 from .features import SPARSITY_REACH, Setting
@@ -20,6 +20,8 @@ from .transients import find_transients
 
 #: Where one colour has an outlier, another has it too from this many standard deviations on.
 SHARED_FROM = 3.0
+#: How far the samples that make up a replacement can lie.
+FILL_REACH = max(nearest.REACH, continuity.REACH)
 
 
 @dataclass
@@ -41,7 +43,7 @@ class OutlierOperator(Operator):
         self.slice_depth = 1 if self.setting.volume else 0
         # A sample is replaced from its neighbours, which may belong to a track, at whose far end
         # the judge reads statistics of samples that may have been filled in.
-        reach = self.period * (nearest.REACH + self.grow + 2 * NOISE_REACH)
+        reach = self.period * (FILL_REACH + self.grow + 2 * NOISE_REACH)
         reach += self.criteria.max_length + RIM + cover.HALO + SPARSITY_REACH
         if self.temporal:
             reach *= self.period
@@ -94,7 +96,7 @@ class OutlierOperator(Operator):
 
     def _judged_box(self, inner: Box) -> Box:
         """The pixels whose verdicts can bear on a box."""
-        reach = self.period * (nearest.REACH + self.grow) + self.criteria.max_length + RIM
+        reach = self.period * (FILL_REACH + self.grow) + self.criteria.max_length + RIM
         rows, columns = (slice(max(part.start - reach, 0), part.stop + reach) for part in inner)
         return rows, columns
 
@@ -150,4 +152,6 @@ def _nearest_good(
         # float64 cannot hold every 64-bit integer.
         values = plane.astype(native(plane.dtype), order="C")
         level = median_5x5(values)
-    return nearest.nearest_medians(values, found | background.missing, *places, level[places])
+    bad = found | background.missing
+    medians = nearest.nearest_medians(values, bad, *places, level[places])
+    return continuity.continued(values, bad, *places, medians, level[places])

@@ -9,6 +9,7 @@ from skimpulse._network.unet import UNet, load_weights
 from skimpulse.restoration._detectors import features, judge
 from skimpulse.restoration._detectors.background import Background
 from skimpulse.restoration._detectors.components import short_components
+from skimpulse.restoration._detectors.continuity import continued
 from skimpulse.restoration._detectors.nearest import nearest_medians
 from skimpulse.restoration._windows import dilate
 
@@ -66,7 +67,7 @@ def test_judging_near_candidates_equals_judging_everywhere(share):
     )
 
 
-def test_nearest_medians_equal_naive():
+def test_replacements_equal_naive():
     rng = np.random.default_rng(0)
     plane, bad = rng.random((20, 30)), rng.random((20, 30)) < np.linspace(0, 1.2, 30)
     places, usual = np.argwhere(bad), rng.random(bad.sum())
@@ -74,3 +75,8 @@ def test_nearest_medians_equal_naive():
         holes.nearest_median(plane, bad, y, x, u) for (y, x), u in zip(places, usual, strict=True)
     ]
     assert nearest_medians(plane, bad, *places.T.copy(), usual).tolist() == expected
+
+    levels = rng.normal(0.5, 0.5, len(places))
+    cases = zip(places, usual, levels, strict=True)
+    expected = [holes.continued(plane, bad, y, x, value, level) for (y, x), value, level in cases]
+    assert continued(plane, bad, *places.T.copy(), usual, levels).tolist() == expected

@@ -16,7 +16,7 @@ import skimpulse as si
 from . import formats
 from .errors import FileError, UsageError, explained, one_line
 from .job import Job
-from .methods import Method, describe_methods
+from .methods import check_settings, describe_methods
 from .outputs import Destination
 from .progress import progress_line
 
@@ -59,8 +59,7 @@ def _write_demo(folder: Path) -> tuple[Path, Path]:
 
 def _run_files(options: argparse.Namespace, output_stem: str | None) -> int:
     settings = dict(options.settings)
-    if options.method:
-        Method(options.method, settings)  # refuse a wrong name once, not for each file
+    check_settings(options.method, settings)
     several = len(options.files) > 1 or options.files[0].is_dir()
     if several and options.clean and not options.clean.is_dir():
         raise UsageError("with several files, --clean must be a folder of files of the same names")

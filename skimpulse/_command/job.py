@@ -20,7 +20,7 @@ from . import figure, formats
 from .errors import FileError, UsageError, explained
 from .formats.appearance import as_seen, standard
 from .formats.picture import Picture
-from .methods import Method
+from .methods import Method, default_method
 from .outputs import FIGURE, MASK, Destination, beside, writing
 from .report import Findings, Scores, changed_pixels, changed_samples
 
@@ -78,7 +78,7 @@ class Job:
         return "; ".join(parts) + ("" if self.truths is None else f"\n{self.scores}")
 
     def _method(self, picture: Picture, resources: contextlib.ExitStack) -> Method:
-        name = self.options.method or ("outliers" if picture.suffix == ".fits" else "auto")
+        name = self.options.method or default_method(picture)
         settings = dict(self.options.settings)
         if isinstance(settings.get("mask"), str):
             mask, *_ = formats.read(Path(settings["mask"]), self.options.max_samples, resources)

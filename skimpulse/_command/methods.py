@@ -42,6 +42,19 @@ def _parameters(function: str) -> dict[str, inspect.Parameter]:
     return {parameter.name: parameter for parameter in others if parameter.name not in _RESERVED}
 
 
+def default_method(picture: Picture) -> str:
+    """Return the method for a file, if the user names none."""
+    return "outliers" if picture.suffix == ".fits" else "auto"
+
+
+def check_settings(name: str | None, settings: dict[str, Any]) -> None:
+    """Refuse, once for all files, a method or an argument that could suit none of them."""
+    if name is None:
+        suits_fits = settings.keys() <= _parameters("remove_outliers").keys()
+        name = "outliers" if suits_fits else "auto"
+    Method(name, settings)
+
+
 def describe_methods() -> str:
     """Return each method with its function and that function's defaults."""
     lines = []

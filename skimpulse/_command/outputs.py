@@ -65,7 +65,7 @@ class Destination:
         if _identity(path) in self.written:
             raise ValueError("it is the result of another file; clean this one on its own, with -o")
         if not self.force:
-            raise ValueError("it exists; pass --force to overwrite it")
+            raise ValueError("the output exists; pass --force to overwrite it")
 
     @contextlib.contextmanager
     def staged(self, paths: Iterable[Path], source: Path) -> Iterator[dict[Path, BinaryIO]]:

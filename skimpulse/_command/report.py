@@ -17,6 +17,9 @@ _EXAMINED_FRAMES = 8
 _SPIKE_AREA = 1024
 #: A spike exceeds its neighbours by this many times their own spread, which texture does not.
 _SPIKE_HEIGHT = 6
+#: The bulk of a frame lies between these quantiles. Unlike a photograph's glints, a track
+#: exceeds it by this many times its range.
+_BULK, _TRACK_HEIGHT = (0.02, 0.98), 3
 #: A detector may have many bright spikes but has few dark ones, unlike a picture with impulses.
 _MOST_DARK_SPIKES = 0.001
 #: Denser noise is not a detector's, and leaves too few spikes isolated to judge by them.
@@ -80,7 +83,7 @@ class Findings:
 
 
 def looks_like_detector_frame(frame: np.ndarray) -> bool:
-    """Return whether a frame is one channel of measurements with isolated bright spikes."""
+    """Return whether a frame is one channel of measurements with bright spikes or tracks."""
     if frame.ndim != 2 or frame.dtype.itemsize == 1 or min(frame.shape) < 3:
         return False
     top, left = (max(side - _SPIKE_AREA, 0) // 2 for side in frame.shape)
@@ -98,7 +101,18 @@ def looks_like_detector_frame(frame: np.ndarray) -> bool:
     spread = np.maximum(np.ptp(shifted, axis=0), 2 * typical_step)
     bright = centre - np.max(shifted, axis=0) > _SPIKE_HEIGHT * spread
     dark = np.min(shifted, axis=0) - centre > _SPIKE_HEIGHT * spread
-    return bool(bright.any() and dark.mean() < _MOST_DARK_SPIKES)
+    if dark.mean() >= _MOST_DARK_SPIKES:
+        return False
+    return bool(bright.any()) or _has_tracks(part)
+
+
+def _has_tracks(frame: np.ndarray) -> bool:
+    low, high = np.quantile(frame, _BULK)
+    towering = frame > high + _TRACK_HEIGHT * (high - low)
+    if low == high or not towering.any():
+        return False
+    _, found = si.remove_outliers(frame, polarity="bright", return_mask=True)
+    return bool(found[towering].any())
 
 
 def _is_widened_8_bit(levels: np.ndarray) -> bool:

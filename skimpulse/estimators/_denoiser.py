@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.batches import in_memory
+from .._core.checks import warn_caller
 from .._core.progress import tracking
 from .._core.survey import span_of
 from ..metrics._measures import psnr
@@ -57,6 +58,13 @@ class ImpulseDenoiser(ThreadedTransformer):
     mask: ArrayLike | None = None
     remove_gaussian: bool = True
     data_range: float | None = None
+
+    def _blind_psnr(self, noisy: np.ndarray, filtered: np.ndarray) -> float:
+        warn_caller(
+            "blind_psnr_scorer takes ImpulseDenoiser's defaults for the truth, so it cannot tune "
+            "that class: use psnr_scorer with clean images"
+        )
+        return super()._blind_psnr(noisy, filtered)
 
     def _with(self, settings: dict[str, Any]) -> dict[str, Any]:
         given = self._parameters()

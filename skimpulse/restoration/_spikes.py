@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import as_numbers, is_lazy
-from .._core.checks import check_choice, check_integer, check_number
+from .._core.checks import check_choice, check_integer, check_number, warn_caller
 from .._core.docs import document
 from .._core.image import Image, outputs
 from ._spectra.operator import SpikeOperator
@@ -16,6 +16,8 @@ from ._spectra.spikes import SpikeCriteria
 
 #: The cost of judging a candidate grows with the cube of `max_width`.
 MAX_WIDTH = 48
+#: A shorter spectrum has no room for a spike and the samples that it is judged by.
+LEAST_LENGTH = 5
 
 
 @document
@@ -87,6 +89,11 @@ def remove_spikes(
     if not array.ndim:
         raise ValueError(f"data must have at least 1 axis, got the scalar {data!r}")
     axis = check_integer("axis", axis, -array.ndim, array.ndim - 1)
+    if 0 < array.shape[axis] < LEAST_LENGTH <= max(array.shape):
+        warn_caller(
+            f"the spectra run along axis {axis} of the shape {array.shape}, which is too short to "
+            f"find spikes in: pass axis={np.argmax(array.shape)} if they run along that"
+        )
     criteria = check_criteria(threshold, absolute_threshold, polarity, max_width)
     operator = SpikeOperator(criteria, outputs(return_mask))
     return Image(array, None, (axis,), any_ndim=True).apply(operator, out, workers)

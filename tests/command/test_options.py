@@ -77,6 +77,7 @@ def test_every_filter_is_listed(succeed):
         ("in.png --method medain", "did you mean median?"),
         ("in.png --method median --set size=3", "it takes footprint"),
         ("in.png --method median --set out=3", "no argument 'out'"),
+        ("in.png --set size=3", "no argument 'size'"),
         ("in.png --set footprint", "NAME=VALUE"),
         ("a.png b.png -o out.png", "must be a folder"),
         ("a.png b.png --clean a.png", "must be a folder"),
@@ -176,7 +177,9 @@ def test_what_looks_like_a_detector_frame():
     few_counts = np.random.default_rng(0).poisson(2, (64, 64)).astype(np.uint16)
     few_counts[9, 9] = 90
     with_holes = np.where(np.eye(64)[::-1], np.nan, hot_frame() / 7)
-    assert all(map(looks_like_detector_frame, [hot_frame(), few_counts, with_holes]))
+    track = np.random.default_rng(0).poisson(40, (64, 64)).astype(np.uint16)
+    track[20:40, 30] += 3000
+    assert all(map(looks_like_detector_frame, [hot_frame(), few_counts, with_holes, track]))
 
 
 @pytest.mark.parametrize("stack", [(), (5,)])

@@ -112,3 +112,9 @@ def test_a_plane_and_a_volume_are_judged_against_one_reference(denoised):
         expected = model.score([volume], [reference])
         assert blind_psnr_scorer(model, [volume]) == pytest.approx(expected)
     assert len(denoised) == len(volume)
+
+
+def test_scoring_the_denoiser_against_itself_gets_a_warning():
+    noisy = [images.noisy(images.grey(48, 48))]
+    with pytest.warns(UserWarning, match="cannot tune"):
+        si.metrics.blind_psnr_scorer(si.ImpulseDenoiser(), noisy)

@@ -225,3 +225,9 @@ def test_constant_and_degenerate_data(shape, value):
 def test_bad_arguments_are_named(name, value):
     with pytest.raises((TypeError, ValueError), match=name):
         si.remove_spikes(**{"data": NOISY, name: value})
+
+
+@pytest.mark.parametrize("columns", [1, 2])
+def test_a_spectrum_in_a_column_gets_a_warning(columns):
+    with pytest.warns(UserWarning, match="pass axis=0"):
+        si.remove_spikes(NOISY[:columns].T)

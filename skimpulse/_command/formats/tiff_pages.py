@@ -62,7 +62,9 @@ class PageDecoder:
         try:
             planes = _planes(page.asarray(), key)
         except (ValueError, NotImplementedError, ImportError) as error:
-            if "imagecodecs" not in str(error):
+            # Older releases of tifffile decode no fax data, even with imagecodecs.
+            unknown_fax = key.compression in _FAX and "not supported" in str(error)
+            if not (unknown_fax or "imagecodecs" in str(error)):
                 raise
             planes = self._by_pillow(page)[None]
         yield from planes

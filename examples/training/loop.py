@@ -10,6 +10,7 @@ from torch import nn
 
 WARM_UP = 150
 CHECKPOINT_EVERY = 500
+GREATEST_GRADIENT = 2.0
 #: The quintic of Jordan and others, which drives singular values towards 1.
 NEWTON_SCHULZ = 3.4445, -4.775, 2.0315
 #: The names that the layers have in the weights of release 0.1.0.
@@ -122,11 +123,13 @@ def train(task: Task, schedule: Schedule, seed: int, stem: Path) -> None:
         task.zero_grad()
         loss.backward()
         task.constrain({name: weight.grad for name, weight in named.items()})
-        nn.utils.clip_grad_norm_(task.parameters(), 2.0, error_if_nonfinite=True)
-        for optimiser in optimisers:
-            optimiser.step()
+        if nn.utils.clip_grad_norm_(task.parameters(), GREATEST_GRADIENT).isfinite():
+            for optimiser in optimisers:
+                optimiser.step()
+            losses.append(loss.item())
+        else:  # on a rare patch, repeated passes run away
+            print(f"step {step}: skipped, since its gradient is not finite", flush=True)
         task.constrain({name: weight.data for name, weight in named.items()})
-        losses.append(loss.item())
         if step % CHECKPOINT_EVERY == 0 or step == stop:
             unfinished = checkpoint.with_suffix(".part")
             torch.save((step, [part.state_dict() for part in parts]), unfinished)

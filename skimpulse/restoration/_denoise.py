@@ -15,7 +15,7 @@ from .._core.image import Axes, Image, outputs
 from .._core.survey import Survey
 from ._pictures.calibration import calibrated, needs_calibration
 from ._pictures.grain import clear_sigma
-from ._pictures.passes import frame_passes, passes_for
+from ._pictures.passes import Density
 from ._pictures.profile import NEEDS, profile_of
 from ._pictures.regions import KINDS, Known
 from ._pictures.restorer import Restorer
@@ -170,8 +170,8 @@ def _plan(
         grain = grain if sigma is None else sigma
         smoothing = remove_gaussian and grain > 0
         known = Known(kind, amount)
-        passes = passes_for(0, marked_share) if marks else frame_passes(profile, known)
-        settings = Settings(profile, known, grain / 255, smoothing, marked_share, passes)
+        density = Density(stuck=marked_share) if marks else Density.of(profile, known)
+        settings = Settings(profile, known, grain / 255, smoothing, density)
         return Restorer(settings, results)
 
     return Plan(build, NEEDS)

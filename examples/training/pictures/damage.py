@@ -165,14 +165,17 @@ def draw_example(
     return Example(clean, noisy, hit, error, recipe, sigma, compressed, blurred, clumped)
 
 
-def draw_textbook_example(rng: Rng, bank: np.ndarray, side: int, grey: bool) -> Example:
+def draw_textbook_example(rng: Rng, bank: np.ndarray, side: int, grey: bool, mix: Mix) -> Example:
     """Return a patch with salt and pepper, or uniform impulses, all over it and nothing after."""
     clean = draw_patch(rng, bank, side, grey)
-    sigma = log_uniform(rng, 5, 22) if rng.random() < (0.2 if grey else 0.07) else 0.0
+    sigma = log_uniform(rng, 5, 22) if rng.random() < mix.gaussian else 0.0
     kind = pick(rng, {"random": 3, "stuck": 2})
     densest = 0.45 if sigma else {"random": 0.7 if grey else 0.8, "stuck": 0.94}[kind]
     tied = pick(rng, {0.0: 4, 1.0: 1})
-    recipe = Recipe(tied=tied)._replace(**{kind: rng.uniform(0.02, densest)})
+    lightest = 0.02
+    if mix.dense and not sigma and rng.random() < mix.dense:
+        lightest = 0.75 * densest
+    recipe = Recipe(tied=tied)._replace(**{kind: rng.uniform(lightest, densest)})
     hit = rng.random(clean.shape[1:] if tied else clean.shape) < recipe.random + recipe.stuck
     hit = np.broadcast_to(hit, clean.shape)
     values = rng.integers(256, size=clean.shape)

@@ -15,6 +15,10 @@ class Mix(NamedTuple):
     enlarged: float = 0.0
     tinted: float = 0.0
     textbook: float = 0.0
+    #: The shares of the textbook noise that lie on Gaussian noise, and of the rest that are
+    #: nearly as dense as they can be.
+    gaussian: float = 0.0
+    dense: float = 0.0
     #: The most passes of the repair network's second stage.
     passes: int = 1
 

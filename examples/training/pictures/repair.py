@@ -188,7 +188,8 @@ class Repair(Task):
         scenes, mix = self.scenes, self.mix
         if mix.textbook and rng.random() < mix.textbook:
             bank = scenes.textures if rng.random() < ON_TEXTURES else scenes.natural
-            return _presented(rng, draw_textbook_example(rng, bank, PATCH, self.grey), self.noise)
+            example = draw_textbook_example(rng, bank, PATCH, self.grey, mix)
+            return _presented(rng, example, self.noise)
         return draw_sample(rng, scenes.natural, self.grey, self.noise, mix=mix)
 
     def loss(self, rng: Rng) -> torch.Tensor:

@@ -9,7 +9,7 @@ from ..._network.unet import sigmoid
 from .._windows import dilate
 from .network import Evidence, Verdict
 from .samples import HIGHEST, LOWEST
-from .sparsity import SPARSE_WEIGHT, sparse_estimate
+from .sparsity import sparse_estimate, sparse_weight
 
 #: One step of an 8-bit picture.
 STEP = 1 / 255
@@ -49,7 +49,7 @@ def repair(
         amount = float(np.median(np.add(condition.random, condition.stuck)[::8, ::8]))
         blend = x + probability * (prediction - x)
         sparse = sparse_estimate(blend, probability, amount, condition.sigma, evidence.origin)
-        weight = SPARSE_WEIGHT * _photographic(blend)
+        weight = sparse_weight(len(x), amount) * _photographic(blend)
         prediction = (prediction + weight * (sparse - blend)).clip(*bounds)
         if remove_gaussian:
             kept = kept + weight * (sparse - kept)

@@ -7,7 +7,8 @@ from scipy import ndimage
 
 from .features import Condition
 from .network import Evidence, assess
-from .sparsity import SPARSE_WEIGHT, sparse_estimate
+from .passes import Density
+from .sparsity import sparse_estimate, sparse_weight
 
 #: The network has seen no holes this wide, so it takes their smoothed cores as known.
 WIDE_HOLE = 11
@@ -25,9 +26,10 @@ def inpaint(rough: np.ndarray, bad: np.ndarray) -> np.ndarray:
         )
     # Stretching the tile's own values makes the result independent of their scale.
     x, none = ((rough - low) / (high - low)).astype(np.float32), np.zeros_like(bad)
-    prediction = assess(
-        Evidence(x, none, bad & ~core, none, Condition(stuck=float(bad.mean())))
-    ).prediction
-    x = np.where(bad & ~core, prediction, x)
-    sparse = sparse_estimate(x, (bad & ~core).astype(np.float32), float(bad.mean()), 0.0)
-    return np.where(core, rough, low + (x + SPARSE_WEIGHT * (sparse - x)).clip(0, 1) * (high - low))
+    holes, share = bad & ~core, float(bad.mean())
+    passes = Density(stuck=share).passes(len(x) == 1)
+    verdict = assess(Evidence(x, none, holes, none, Condition(stuck=share)), passes)
+    x = np.where(holes, verdict.prediction, x)
+    sparse = sparse_estimate(x, holes.astype(np.float32), share, 0.0)
+    x = (x + sparse_weight(len(x), share) * (sparse - x)).clip(0, 1)
+    return np.where(core, rough, low + x * (high - low))

@@ -20,6 +20,7 @@ from .features import (
     first_view,
     second_view,
 )
+from .samples import HIGHEST, LOWEST
 
 #: Both sides of the network's input are multiples of this.
 GRID = 4
@@ -90,9 +91,11 @@ def _run_stages(
     verdict = _verdict(outputs, view, x, prior, smoothing)
     first_logit, view = verdict.logit, view._replace(inputs=[])  # frees their memory
     for _ in range(passes):
+        # A prediction far out of range would grow with every pass.
+        prediction, kept = (a.clip(LOWEST, HIGHEST) for a in (verdict.prediction, verdict.kept))
         probability = sigmoid(verdict.logit)
-        blend = verdict.kept + probability * (verdict.prediction - verdict.kept)
-        refined = second_view(x, probability, verdict.prediction, blend, view, condition)
+        blend = kept + probability * (prediction - kept)
+        refined = second_view(x, probability, prediction, blend, view, condition)
         outputs, _ = second(refined.inputs, hidden)
         verdict = _verdict(outputs, refined, x, first_logit, smoothing)
     return verdict

@@ -1,4 +1,4 @@
-"""How often the repair network's second stage runs on a frame.
+"""How often the repair network's second stage runs.
 
 Each pass starts from the picture that the last one left. The denser the noise, the worse
 that picture is at first, and the more a further pass gains.
@@ -7,25 +7,40 @@ that picture is at first, and the more a further pass gains.
 from __future__ import annotations
 
 import bisect
+from typing import NamedTuple
 
 from .profile import Profile
 from .regions import INGREDIENTS, Known
 
-#: The shares of random and of stuck impulses from which one more pass is worth its time.
-#: Stuck impulses need fewer, since their places are known.
-RANDOM_STEPS = 0.1, 0.3, 0.5, 0.55, 0.65, 0.65
-STUCK_STEPS = 0.6, 0.75, 0.85, 0.85
+#: The shares of random impulses from which one more pass is worth its time. Grey has no other
+#: channels to lean on, so its first comes sooner. Training goes no further than these.
+GREY_STEPS = 0.03, 0.3, 0.5, 0.55
+COLOUR_STEPS = 0.1, 0.3, 0.5, 0.55, 0.6, 0.65
+#: The same for all impulses together. Stuck ones need fewer, since their places are known.
+STUCK_STEPS = 0.35, 0.65, 0.75, 0.85
 
 
-def passes_for(random_share: float, stuck_share: float) -> int:
-    """Return the number of passes for exact impulses."""
-    total = 1 - (1 - random_share) * (1 - stuck_share)
-    return 1 + max(bisect.bisect(RANDOM_STEPS, random_share), bisect.bisect(STUCK_STEPS, total))
+class Density(NamedTuple):
+    """The shares of a frame's noisy parts that each kind of impulse hits.
 
+    All the tiles of a frame take their passes from this, so that they leave no seams.
+    """
 
-def frame_passes(profile: Profile, known: Known) -> int:
-    """Return the passes for a frame. All its tiles have as many, so that they leave no seams."""
-    if known.amount is None:
-        return passes_for(profile.random_share, profile.stuck_share)
-    random = profile.random_share > 0 if known.kind is None else INGREDIENTS[known.kind][-1]
-    return passes_for(known.amount, 0) if random else passes_for(0, known.amount)
+    random: float = 0.0
+    stuck: float = 0.0
+
+    @classmethod
+    def of(cls, profile: Profile, known: Known) -> Density:
+        """Return the caller's amount if there is one, and else the profile's."""
+        if known.amount is None:
+            return cls(profile.random_share, profile.stuck_share)
+        has_random = profile.random_share > 0
+        if known.kind is not None:
+            _, _, has_random = INGREDIENTS[known.kind]
+        return cls(random=known.amount) if has_random else cls(stuck=known.amount)
+
+    def passes(self, grey: bool, smoothing: bool = False) -> int:
+        """Return the number of passes. With `smoothing`, every sample is in question."""
+        total = 1 - (1 - self.random) * (1 - self.stuck)
+        for_random = bisect.bisect(GREY_STEPS if grey else COLOUR_STEPS, self.random)
+        return 1 + max(for_random, bisect.bisect(STUCK_STEPS, total), int(smoothing))

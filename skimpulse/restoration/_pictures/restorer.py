@@ -57,7 +57,9 @@ class Restorer(NetworkOperator):
         tile = Tile(self.settings, *self.surround(frame, box))
         for job in tile.jobs():
             evidence, inner = tile.evidence(job)
-            verdict, allowed = assess(evidence, self.settings.passes), tile.changeable(job)
+            smoothing = job.smeared or self.settings.remove_gaussian
+            passes = self.settings.density.passes(job.grey, smoothing)
+            verdict, allowed = assess(evidence, passes), tile.changeable(job)
             target = slice(len(allowed)), *relative(tile.pixels(job.regions), tile.inner)
             if self.outputs[0] is IMAGE:
                 values, changed, found = repair(

@@ -2,7 +2,7 @@
 
 Shrinking the cosine transforms of overlapping blocks alternates with putting the
 good samples back. That follows regular texture better than the network does, and
-errs in other places, so the mean of the two beats both.
+errs in other places, so a weighted mean of the two beats both.
 """
 
 from __future__ import annotations
@@ -18,8 +18,10 @@ BLOCK = 16
 _CORNERS, _DRIFT = np.array([(0, 0), (4, 8), (8, 4), (12, 12)]), np.array([3, 5])
 #: Each round carries on this share of the last one's step, and so fewer are needed.
 _MOMENTUM = 0.7
-#: The weight that its opinion deserves beside the network's.
-SPARSE_WEIGHT = 0.5
+#: The weight that its opinion deserves beside the network's, by least squares on the training
+#: photographs: in colour, and in grey, where it rises between these shares of impulses.
+COLOUR_WEIGHT = 0.5
+GREY_AMOUNTS, GREY_WEIGHTS = (0.5, 0.9), (0.25, 0.43)
 #: The first and the last threshold, in 8-bit units, and the number of rounds. Each is a base and
 #: a rise with the odds of an impulse, since dense noise starts from a rougher picture.
 FIRST_THRESHOLD, LAST_THRESHOLD, ROUNDS = (20, 7), (4, 0.5), (6, 4)
@@ -37,6 +39,13 @@ def cosine_basis(size: int) -> np.ndarray:
 
 _BASES = np.array([cosine_basis(BLOCK), cosine_basis(BLOCK).T])
 _WINDOW = np.outer(*[np.sin((np.arange(BLOCK, dtype=np.float32) + 0.5) * np.pi / BLOCK)] * 2)
+
+
+def sparse_weight(channels: int, amount: float) -> float:
+    """Return how far to move the network's prediction towards `sparse_estimate`."""
+    if channels > 1:
+        return COLOUR_WEIGHT
+    return float(np.interp(amount, GREY_AMOUNTS, GREY_WEIGHTS))
 
 
 def sparse_estimate(

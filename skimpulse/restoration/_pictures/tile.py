@@ -15,6 +15,7 @@ from .classifier import REGION
 from .extremes import true_extremes
 from .grid import HALO_REGIONS, any_in_region, at_pixels, covering_boxes, regions_of, relative
 from .network import HALO, Evidence
+from .passes import Density
 from .profile import Profile
 from .regions import Known, RegionNoise, region_noise
 from .samples import normalised
@@ -31,10 +32,8 @@ class Settings(NamedTuple):
     #: The Gaussian noise as a share of the range, and whether it is to go too.
     sigma: float = 0.0
     remove_gaussian: bool = False
-    #: The share of the samples that the caller's mask marks, if there is one.
-    marked_share: float = 0.0
-    #: The passes of the repair network's second stage.
-    passes: int = 1
+    #: Samples that the caller's mask marks count as stuck.
+    density: Density = Density()
 
 
 class Job(NamedTuple):
@@ -60,7 +59,7 @@ class Tile:
     def _marked(self, marks: np.ndarray) -> RegionNoise:
         active = any_in_region(marks)
         no, zero = np.zeros_like(active), np.zeros(active.shape, np.float32)
-        return RegionNoise(active, no, no, zero, zero + self.settings.marked_share, no, no, no)
+        return RegionNoise(active, no, no, zero, zero + self.settings.density.stuck, no, no, no)
 
     def _classified(self) -> RegionNoise:
         """Classify the regions, and drop the rim of `x` that only the classifier needs."""

@@ -44,6 +44,13 @@ def test_it_beats_the_median_and_reports_the_noise(case, clean):
     assert si.detect_impulses(damaged, **layout)[spoiled].mean() > 0.7
 
 
+@pytest.mark.parametrize("gains", [(1, 0.25, 0.1), (0.1, 0.3, 1)], ids=["red", "blue"])
+def test_smeared_noise_on_saturated_colour_is_no_glitter(gains):
+    reference, damaged = CASES["5%, enlarged to 1.5, JPEG 85"](np.uint8(COLOUR * gains))
+    median = si.median_filter(damaged, 5, channel_axis=-1)
+    assert images.psnr(reference, denoised(damaged)) > images.psnr(reference, median) + 1
+
+
 def test_clean_parts_of_a_noisy_picture_stay():
     noisy = COLOUR.copy()
     noisy[:48, :48] = as_jpeg(salted(COLOUR[:48, :48], 0.1), 85)

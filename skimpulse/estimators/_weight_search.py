@@ -91,19 +91,17 @@ class WeightSearch:
         distances = np.hypot(rows - self.centre[0], columns - self.centre[1])
         radial = self.window / np.maximum(distances, 1) ** 2
 
-        # The plainest form comes first, and each other must clearly beat the best so far.
-        forms: list[tuple[np.ndarray, np.ndarray | None]] = [(radial, self.angular)]
+        best, least = self._best_centre(radial, self.angular, error)
         if self.angular is None and 0 < self.options["p"] < 1:
             # If impulses hit single channels, it pays to judge hue by the neighbours alone.
-            forms.append((radial, (self.window & (distances > 0)).astype(float)))
-        # The rule's own weights know the direction of the pictures' grain, or of the noise.
-        forms.append((learned, self.angular))
-        best, least = self.shared(learned), np.inf
-        for neighbours, angular in forms:
-            weights, value = self._best_centre(neighbours, angular, error)
-            if value < least - _CLEAR_GAIN:
+            neighbours = (self.window & (distances > 0)).astype(float)
+            weights, value = self._best_centre(radial, neighbours, error)
+            if value < least:
                 best, least = weights, value
-        return best
+        # The rule's own weights know the direction of the pictures' grain, or of the noise. They
+        # can fit these pictures too closely, so they must win clearly.
+        weights, value = self._best_centre(learned, self.angular, error)
+        return weights if value < least - _CLEAR_GAIN else best
 
     def _best_centre(
         self, neighbours: np.ndarray, angular: np.ndarray | None, error: Callable[[Weights], float]

@@ -334,12 +334,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--photo", type=Path, help="an RGB photograph; by default a bundled one")
     parser.add_argument("--frame", type=Path, help="a detector frame; by default a simulated one")
-    parser.add_argument("--only", default="", help="a part of the names of the filters to time")
+    parser.add_argument("--only", nargs="+", default=[""], help="parts of the names to time")
     parser.add_argument("--tables", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
     photo = read(args.photo) if args.photo else data.astronaut()
     frame = read(args.frame) if args.frame else simulated_frame()
-    rows = [c for c in cases(photo, frame) + line_and_volume_cases() if args.only in c.name]
+    rows = cases(photo, frame) + line_and_volume_cases()
+    rows = [case for case in rows if any(part in case.name for part in args.only)]
     runs = partial(peers, rows), partial(scaling, rows), partial(fits, photo), start_up
     for part in args.tables:
         runs[parts.index(part)]()

@@ -9,11 +9,11 @@ from __future__ import annotations
 import bisect
 from typing import NamedTuple
 
-from .profile import Profile
+from .profile import EVEN, Profile
 from .regions import INGREDIENTS, Known
 
 #: The shares of random impulses from which one more pass is worth its time. Grey has no other
-#: channels to lean on, so its first comes sooner. Training goes no further than these.
+#: channels to lean on, so its first comes sooner. More passes than these gain little.
 GREY_STEPS = 0.03, 0.3, 0.5, 0.55
 COLOUR_STEPS = 0.1, 0.3, 0.5, 0.55, 0.6, 0.65
 #: The same for all impulses together. Stuck ones need fewer, since their places are known.
@@ -37,7 +37,10 @@ class Density(NamedTuple):
         has_random = profile.random_share > 0
         if known.kind is not None:
             _, _, has_random = INGREDIENTS[known.kind]
-        return cls(random=known.amount) if has_random else cls(stuck=known.amount)
+        amount = known.amount
+        if profile.coverage < EVEN:  # it is then a mean, which the noisy parts exceed
+            amount = max(amount, profile.random_share + profile.stuck_share)
+        return cls(random=amount) if has_random else cls(stuck=amount)
 
     def passes(self, grey: bool, smoothing: bool = False) -> int:
         """Return the number of passes. With `smoothing`, every sample is in question."""

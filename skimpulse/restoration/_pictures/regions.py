@@ -102,6 +102,14 @@ def region_noise(scores: RegionScores, profile: Profile, known: Known) -> Region
     if profile.typical is not None and profile.typical.noisy > CERTAIN_SOMEWHERE:
         threshold = np.minimum(threshold, NOISE_KNOWN)
     pooled = _pooled(scores, profile)
+    if known != Known() and profile.typical is not None:
+        # The caller's word widens the search. Only plain noise may then differ in sort
+        # from the frame's, or clean texture would be smoothed as smeared.
+        plain, typical = scores.noisy > ON_ITS_OWN, profile.typical
+        pooled = pooled._replace(
+            compressed=np.where(plain, pooled.compressed, typical.compressed),
+            blurred=np.where(plain, pooled.blurred, typical.blurred),
+        )
     if known.kind is None:
         logits = np.array([pooled.salt, pooled.pepper, pooled.random])
         salt, pepper, random = (logits > 0) | (logits == logits.max(axis=0))

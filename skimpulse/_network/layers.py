@@ -10,7 +10,7 @@ from .._simd.memory import aligned_zeros
 from .._simd.transpose import transpose_square
 from . import winograd
 from .maps import Maps, Workspace, round_up
-from .products import multiply_streaming
+from .products import multiply
 
 
 def _widened(array: np.ndarray, *axes: int) -> np.ndarray:
@@ -38,11 +38,11 @@ class Convolution:
     ) -> Maps:
         """Return the output plus `skip`, held in `slot`."""
         out = space.maps(slot, maps.rows, maps.columns, len(self.bias))
-        batch = winograd.batch_size(max(maps.depth, out.depth))
+        depth = max(maps.depth, out.depth)
+        batch = winograd.batch_size(depth)
         # One more vector keeps the terms from competing for cache sets.
-        terms = space.array("terms", winograd.TERMS * (batch * maps.depth + LANES))
-        sums = space.array("sums", winograd.TERMS * (batch * out.depth + LANES))
-        scratch = terms, sums, space.array("half", winograd.TERMS * LANES), self.zeros, batch
+        terms = space.array("terms", winograd.SLOTS * (batch * depth + LANES))
+        scratch = terms, space.array("half", winograd.TERMS * LANES), self.zeros, batch
         added = out.flat[:0] if skip is None else skip.flat
         winograd.convolve(maps, self.weights, self.bias, added, scratch, out)
         return out.with_zero_rim()
@@ -117,7 +117,7 @@ def _reduce(maps: Maps, weights: np.ndarray, biases: np.ndarray, out: Maps) -> N
         target = out.flat, out.origin + y * out.stride, out.depth
         for i in range(2):
             source = maps.flat, maps.origin + (2 * y + i) * maps.stride, 2 * maps.depth
-            multiply_streaming(source, out.columns, weights[i], biases[i], target, i > 0)
+            multiply(source, out.columns, weights[i], biases[i], target, i > 0, True)
 
 
 @kernel
@@ -126,7 +126,7 @@ def _expand(maps: Maps, weights: np.ndarray, biases: np.ndarray, out: Maps) -> N
         source = maps.flat, maps.origin + y * maps.stride, maps.depth
         for i in range(2):
             target = out.flat, out.origin + (2 * y + i) * out.stride, 2 * out.depth
-            multiply_streaming(source, maps.columns, weights[i], biases[i], target, True)
+            multiply(source, maps.columns, weights[i], biases[i], target, True, True)
 
 
 @kernel
@@ -137,7 +137,7 @@ def _project(
     width, plane_size = len(row) // depth, len(out) // depth
     for y in range(maps.rows):
         source = maps.flat, maps.origin + y * maps.stride, maps.depth
-        multiply_streaming(source, maps.columns, weights, bias, (row, 0, depth), False)
+        multiply(source, maps.columns, weights, bias, (row, 0, depth), False, True)
         for c in range(0, depth, LANES):
             for x in range(0, width, LANES):
                 to = c * plane_size + y * width + x

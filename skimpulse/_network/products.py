@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._simd.jit import Function, helper, routine
-from .._simd.lanes import LANES, WIDE, Lanes, fma, get, load, load_wide, minimum, prefetch, put
+from .._simd.lanes import LANES, WIDE, Lanes, fma, get, load, load_wide, prefetch, put
 
 #: Rows of a product that are computed at once. Their wide sums must fit in the registers.
 BLOCK = 8 if LANES == 16 else 4
@@ -59,31 +59,35 @@ def _block_product(read: Any) -> Function:
 _wide_block, _narrow_block = _block_product(load_wide), _block_product(load)
 
 
+@helper
+def _prefetch_block(rows: Rows) -> None:
+    flat, at, step = rows
+    for k in range(0, BLOCK * step, LANES):
+        prefetch(flat, (at + AHEAD * step + k,))
+
+
 @routine
 def multiply(
-    source: Rows, count: int, weights: np.ndarray, bias: np.ndarray, target: Rows, add: bool
+    source: Rows,
+    count: int,
+    weights: np.ndarray,
+    bias: np.ndarray,
+    target: Rows,
+    add: bool,
+    streaming: bool,
 ) -> None:
-    """Write ``source @ weights + bias`` for `count` rows, or add it to what `target` holds."""
+    """Write ``source @ weights + bias`` for `count` rows, or add it to what `target` holds.
+
+    `streaming` says that the rows are not in the cache yet.
+    """
     columns = weights.shape[1]
     for first in range(0, count, BLOCK):
         rows = source[0], source[1] + first * source[2], source[2]
         results = target[0], target[1] + first * target[2], target[2]
+        if streaming:
+            _prefetch_block(rows)
+            _prefetch_block(results)
         for column in range(0, columns - WIDE + 1, WIDE):
             _wide_block(rows, weights, bias, results, add, column, count - first)
         if columns % WIDE:
             _narrow_block(rows, weights, bias, results, add, columns - LANES, count - first)
-
-
-@routine
-def multiply_streaming(
-    source: Rows, count: int, weights: np.ndarray, bias: np.ndarray, target: Rows, add: bool
-) -> None:
-    """Do as `multiply`, for rows that are not in the cache yet."""
-    for first in range(0, count, BLOCK):
-        at, to = source[1] + first * source[2], target[1] + first * target[2]
-        for k in range(0, BLOCK * source[2], LANES):
-            prefetch(source[0], (at + AHEAD * source[2] + k,))
-        for k in range(0, BLOCK * target[2], LANES):
-            prefetch(target[0], (to + AHEAD * target[2] + k,))
-        rows, results = (source[0], at, source[2]), (target[0], to, target[2])
-        multiply(rows, minimum(count - first, BLOCK), weights, bias, results, add)

@@ -14,6 +14,8 @@ from .products import multiply
 
 #: A transformed tile has this many terms.
 TERMS = (TILE + 2) ** 2
+#: Each term's products take the place of the term before, which halves the cache that they need.
+SLOTS = TERMS + 1
 _FILTER_TRANSFORM = (
     np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 )
@@ -59,7 +61,7 @@ def _inverse(m: tuple) -> tuple[Lanes, ...]:
 
 @routine
 def _transform_tile(maps: Maps, corner: int, half: np.ndarray, terms: np.ndarray, to: int) -> None:
-    term_step = len(terms) // TERMS
+    term_step = len(terms) // SLOTS
     for c in range(0, maps.depth, LANES):
         for j in range(6):
             column = _forward(_six(maps.flat, corner + j * maps.depth + c, maps.stride))
@@ -81,7 +83,7 @@ def _finish_tile(
     out: Maps,
     corner: int,
 ) -> None:
-    term_step = len(sums) // TERMS
+    term_step = len(sums) // SLOTS
     for c in range(0, out.depth, LANES):
         for j in range(6):
             column = _inverse(_six(sums, j * term_step + at + c, 6 * term_step))
@@ -109,24 +111,25 @@ def convolve(
     maps: Maps, weights: np.ndarray, bias: np.ndarray, skip: np.ndarray, scratch: tuple, out: Maps
 ) -> None:
     """Write the rectified convolution to `out`, plus `skip` unless that is empty."""
-    terms, sums, half, zeros, batch = scratch
+    terms, half, zeros, batch = scratch
+    slot = len(terms) // SLOTS
     across = (maps.columns + TILE - 1) // TILE
     tiles = across * ((maps.rows + TILE - 1) // TILE)
     for first in range(0, tiles, batch):
         count = minimum(batch, tiles - first)
         for k in range(count):
             y, x = (first + k) // across * TILE, (first + k) % across * TILE
-            _transform_tile(maps, y * maps.stride + x * maps.depth, half, terms, k * maps.depth)
+            corner = y * maps.stride + x * maps.depth
+            _transform_tile(maps, corner, half, terms, slot + k * maps.depth)
         y, x = first // across * TILE, first % across * TILE
         for term in range(TERMS):
             _prefetch_rows(
                 maps, (y + 2) * maps.stride + (x + batch * TILE) * maps.depth, term, batch
             )
             _prefetch_rows(out, out.origin + y * out.stride + x * out.depth, term, batch)
-            source = terms, term * (len(terms) // TERMS), maps.depth
-            target = sums, term * (len(sums) // TERMS), out.depth
-            multiply(source, count, weights[term], zeros, target, False)
+            source, target = (terms, (term + 1) * slot, maps.depth), (terms, term * slot, out.depth)
+            multiply(source, count, weights[term], zeros, target, False, False)
         for k in range(count):
             y, x = (first + k) // across * TILE, (first + k) % across * TILE
             corner = out.origin + y * out.stride + x * out.depth
-            _finish_tile(sums, k * out.depth, half, bias, skip, out, corner)
+            _finish_tile(terms, k * out.depth, half, bias, skip, out, corner)

@@ -19,6 +19,8 @@ from .formats.picture import Picture, check_size
 #: A frame before and after filtering.
 Pair = tuple[np.ndarray, np.ndarray]
 
+#: The methods for FITS files and for all others, if the user names none.
+_FITS_METHOD, _PICTURE_METHOD = "outliers", "auto"
 #: Arguments that make sense only in Python.
 _RESERVED = ("out", "return_mask")
 #: Arguments that number the axes of a whole stack, which must then be in memory.
@@ -44,14 +46,14 @@ def _parameters(function: str) -> dict[str, inspect.Parameter]:
 
 def default_method(picture: Picture) -> str:
     """Return the method for a file, if the user names none."""
-    return "outliers" if picture.suffix == ".fits" else "auto"
+    return _FITS_METHOD if picture.suffix == ".fits" else _PICTURE_METHOD
 
 
 def check_settings(name: str | None, settings: dict[str, Any]) -> None:
     """Refuse, once for all files, a method or an argument that could suit none of them."""
     if name is None:
-        suits_fits = settings.keys() <= _parameters("remove_outliers").keys()
-        name = "outliers" if suits_fits else "auto"
+        suits_fits = settings.keys() <= _parameters(_functions()[_FITS_METHOD]).keys()
+        name = _FITS_METHOD if suits_fits else _PICTURE_METHOD
     Method(name, settings)
 
 

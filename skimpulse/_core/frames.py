@@ -102,8 +102,8 @@ class Operator:
     def boxes(self, frame: Frame) -> Iterator[Box]:
         """Cover the frame with boxes of about equal size."""
         height, width = self.tile_shape(frame)
-        rows = _split(frame.data.shape[1], height, self.grid)
-        columns = _split(frame.data.shape[2], width, self.grid)
+        rows = split(slice(0, frame.data.shape[1]), height, self.grid)
+        columns = split(slice(0, frame.data.shape[2]), width, self.grid)
         return ((row, column) for row in rows for column in columns)
 
     def run(self, frame: Frame) -> list[np.ndarray]:
@@ -132,8 +132,18 @@ class Operator:
         return frame.cut(*outer), (inner[0], inner[1])
 
 
-def _split(length: int, most: int, grid: int) -> list[slice]:
-    count = math.ceil(length / most)
-    step = math.ceil(length / count)
+def split(span: slice, most: int, grid: int = 1) -> list[slice]:
+    """Return about equal parts of at most `most`, rounded up so that they start `grid` apart."""
+    length = span.stop - span.start
+    step = math.ceil(length / math.ceil(length / most))
     step += -step % grid
-    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
+    return [slice(at, min(at + step, span.stop)) for at in range(span.start, span.stop, step)]
+
+
+def relative(box: Box, outer: Box) -> Box:
+    """Return where a box lies within another."""
+    rows, columns = (
+        slice(part.start - whole.start, part.stop - whole.start)
+        for part, whole in zip(box, outer, strict=True)
+    )
+    return rows, columns

@@ -52,12 +52,13 @@ class Needs:
 
 @dataclass(frozen=True)
 class Survey:
-    """The finite extremes of a frame and patches of it, as far as they were asked for."""
+    """A frame's finite extremes, patches and size, as far as they were asked for."""
 
     dtype: np.dtype
     low: float = 0.0
     high: float = 0.0
     patches: Sequence[Frame] = ()
+    pixels: int = 0
 
     def levels(self, data_range: float | None = None) -> Levels:
         """Return the frame's range; the manual's page on inputs states this rule."""
@@ -136,7 +137,8 @@ def combine(grid: Sequence[Sequence[Digest]], needs: Needs, shape: Pair) -> Surv
         [slice(k * len(band), (k + 1) * len(band)) for k, band in enumerate(needs.bands(length))]
         for length in shape
     )
-    return Survey(dtype, low, high, [mosaic.cut(row, column) for row in rows for column in columns])
+    patches = [mosaic.cut(row, column) for row in rows for column in columns]
+    return Survey(dtype, low, high, patches, math.prod(shape))
 
 
 def _array_or_false(block: Frame, name: str) -> np.ndarray:

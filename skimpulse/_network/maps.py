@@ -45,6 +45,10 @@ class Maps(NamedTuple):
         """A view of shape ``(rows, columns, depth)``."""
         return self._with_rim()[1 : 1 + self.rows, 1 : 1 + self.columns]
 
+    def copy(self) -> Maps:
+        """Return maps that outlast their slot."""
+        return self._replace(flat=self.flat.copy())
+
     def with_zero_rim(self) -> Maps:
         """Zero all but the maps' own pixels."""
         whole = self._with_rim()
@@ -86,7 +90,7 @@ def from_planes(stacks: Sequence[np.ndarray], space: Workspace, slot: object) ->
     """Return maps of stacks of planes, which broadcast to the first's rows and columns."""
     channels, (rows, columns) = sum(map(len, stacks)), stacks[0].shape[1:]
     maps = space.maps(slot, rows, columns, channels)
-    height, width = max(_BAND // columns, 2), round_up(columns, LANES)
+    height, width = min(max(_BAND // columns, 2), rows), round_up(columns, LANES)
     flat, band = space.planes("band", maps.depth, height, width)
     band[channels:] = 0
     for top in range(0, rows, height):

@@ -109,14 +109,18 @@ def _blur(planes: np.ndarray, step: int, out: np.ndarray) -> None:
                 store(out, (0, c, y, x), (corners + 2.0 * sides + 4.0 * w[4]) * 0.0625)
 
 
+@helper
+def median_of(w: tuple) -> Lanes:
+    """Return the median of a `window`."""
+    return median9(sort3(w[0], w[1], w[2]), sort3(w[3], w[4], w[5]), sort3(w[6], w[7], w[8]))
+
+
 @kernel
 def _median(planes: np.ndarray, step: int, out: np.ndarray) -> None:
     for c in range(len(planes)):
         for y in range(out.shape[2]):
             for x in range(0, out.shape[3], LANES):
-                w = window(planes, c, y, x, step)
-                top, middle = sort3(w[0], w[1], w[2]), sort3(w[3], w[4], w[5])
-                store(out, (0, c, y, x), median9(top, middle, sort3(w[6], w[7], w[8])))
+                store(out, (0, c, y, x), median_of(window(planes, c, y, x, step)))
 
 
 @kernel
@@ -143,18 +147,21 @@ def _sorted_gaps(own: Lanes, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[La
     return sort4(absolute(a - own), absolute(b - own), absolute(c - own), absolute(d - own))
 
 
+@helper
+def gaps_of(w: tuple) -> tuple[Lanes, Lanes]:
+    """Return the `gaps` of a `window`'s centre."""
+    a, b = _sorted_gaps(w[4], w[0], w[1], w[2], w[3]), _sorted_gaps(w[4], w[5], w[6], w[7], w[8])
+    third = maximum(maximum(minimum(a[0], b[2]), minimum(a[1], b[1])), minimum(a[2], b[0]))
+    return minimum(a[0], b[0]), third
+
+
 @kernel
 def _gaps(planes: np.ndarray, step: int, out: np.ndarray) -> None:
     for c in range(len(planes)):
         for y in range(out.shape[2]):
             for x in range(0, out.shape[3], LANES):
-                w = window(planes, c, y, x, step)
-                a = _sorted_gaps(w[4], w[0], w[1], w[2], w[3])
-                b = _sorted_gaps(w[4], w[5], w[6], w[7], w[8])
-                third = maximum(
-                    maximum(minimum(a[0], b[2]), minimum(a[1], b[1])), minimum(a[2], b[0])
-                )
-                store(out, (0, c, y, x), minimum(a[0], b[0]))
+                least, third = gaps_of(window(planes, c, y, x, step))
+                store(out, (0, c, y, x), least)
                 store(out, (1, c, y, x), third)
 
 

@@ -45,13 +45,25 @@ class Encoder:
         `inputs` are stacks of planes, which broadcast to the first's rows and columns. Both
         must be multiples of 2 for each halving. `carried` is added to the first layer.
         """
-        levels = [self.enter(from_planes(inputs, _SPACE, "even"), _SPACE, 0, carried)]
-        for down, layers in zip(self.down, self.encode, strict=True):
-            maps = down(levels[-1], _SPACE, "odd")
-            for layer, slot in zip(layers[:-1], itertools.cycle(["even", "odd"])):
-                maps = layer(maps, _SPACE, slot, maps)
-            levels.append(layers[-1](maps, _SPACE, len(levels), maps))
+        levels = [self.entered(inputs, carried)]
+        for level in range(1, 1 + len(self.down)):
+            levels.append(self.refined(self.halved(levels[-1], level), level, level))
         return levels
+
+    def entered(self, inputs: Sequence[np.ndarray], carried: Maps | None = None) -> Maps:
+        """Return the first of the `levels`."""
+        return self.enter(from_planes(inputs, _SPACE, "even"), _SPACE, 0, carried)
+
+    def halved(self, maps: Maps, level: int) -> Maps:
+        """Return the start of a level, given the one before."""
+        return self.down[level - 1](maps, _SPACE, "odd")
+
+    def refined(self, maps: Maps, level: int, slot: int) -> Maps:
+        """Return a level, given its start. It takes the memory of the level numbered `slot`."""
+        *layers, last = self.encode[level - 1]
+        for layer, scratch in zip(layers, itertools.cycle(["even", "odd"])):
+            maps = layer(maps, _SPACE, scratch, maps)
+        return last(maps, _SPACE, slot, maps)
 
 
 class UNet(Encoder):
@@ -71,7 +83,11 @@ class UNet(Encoder):
 
         That layer outlasts the runs of networks with another prefix.
         """
-        *skips, maps = self.levels(inputs, carried)
+        return self.decoded(self.levels(inputs, carried))
+
+    def decoded(self, levels: Sequence[Maps]) -> tuple[np.ndarray, Maps]:
+        """Do the second half of a call, which overwrites the `levels`."""
+        *skips, maps = levels
         for skip, up, decode in reversed(list(zip(skips, self.up, self.decode, strict=True))):
             up(maps, skip)
             maps = decode(skip, _SPACE, self.hidden_slot, skip)

@@ -13,13 +13,12 @@ from .._core.engine import Plan
 from .._core.frames import MASK
 from .._core.image import Axes, Image, outputs
 from .._core.survey import Survey
-from ._pictures.calibration import calibrated, needs_calibration
-from ._pictures.grain import clear_sigma
+from ._pictures.calibration import profile_and_grain
 from ._pictures.passes import Density
 from ._pictures.profile import NEEDS, profile_of
 from ._pictures.regions import KINDS, Known
 from ._pictures.restorer import Restorer
-from ._pictures.tile import Settings
+from ._pictures.tile import LARGE_FRAME, Settings
 
 #: With fewer impulses an image is a detector frame or otherwise clean, and its Gaussian
 #: noise is data.
@@ -164,14 +163,14 @@ def _plan(
         if marks or kind == "none":
             impulses = marked_share
         grain = 0.0
-        if impulses >= LEAST_AMOUNT and needs_calibration(survey, profile):
-            profile = calibrated(survey, profile)
-            grain = clear_sigma(profile.sigma, profile.random_share)
+        if impulses >= LEAST_AMOUNT:
+            profile, grain = profile_and_grain(survey, profile)
         grain = grain if sigma is None else sigma
         smoothing = remove_gaussian and grain > 0
         known = Known(kind, amount)
         density = Density(stuck=marked_share) if marks else Density.of(profile, known)
-        settings = Settings(profile, known, grain / 255, smoothing, density)
+        large = survey.pixels > LARGE_FRAME
+        settings = Settings(profile, known, grain / 255, smoothing, density, large)
         return Restorer(settings, results)
 
     return Plan(build, NEEDS)

@@ -7,13 +7,19 @@ import numpy as np
 
 def dilate(mask: np.ndarray, rings: int) -> np.ndarray:
     """Return a mask grown by `rings` pixels along its last two axes, diagonals included."""
-    grown = mask.copy()
-    for view in grown, grown.swapaxes(-1, -2):
+    if not rings:
+        return mask.copy()
+    *stack, rows, columns = mask.shape
+    # Shifts are fastest on a flat array. The gaps keep rows and planes from growing together.
+    grown = np.zeros((*stack, rows + rings, columns + rings), bool)
+    grown[..., :rows, :columns] = mask
+    flat = grown.reshape(-1)
+    for stride in 1, columns + rings:
         done = 0
         while done < rings:
             step = min(done + 1, rings - done)
-            before = view.copy(order="K")
-            view[..., step:] |= before[..., :-step]
-            view[..., :-step] |= before[..., step:]
+            before = flat.copy()
+            flat[step * stride :] |= before[: -step * stride]
+            flat[: -step * stride] |= before[step * stride :]
             done += step
-    return grown
+    return grown[..., :rows, :columns].copy()

@@ -16,7 +16,8 @@ from torch.nn.functional import (
 )
 from unet import Encoder, as_maps
 
-from skimpulse.restoration._pictures.features import (
+from skimpulse.restoration._pictures.region_features import (
+    INPUTS,
     LEAST_ACTIVATION,
     SIGMA_UNIT,
     RegionScores,
@@ -27,7 +28,7 @@ from .damage import DUST_ON_PAGES, Example, draw_example
 from .mix import Mix
 from .scenes import Scenes
 
-INPUTS, WIDTHS, DEPTHS, HIDDEN = 14, (32, 32, 48, 64), (1, 1, 2), 128
+WIDTHS, DEPTHS, HIDDEN = (32, 32, 48, 64), (1, 1, 2), 128
 #: Batch sizes by the patch's side. Varying that keeps the network from relying on the edges.
 BATCHES = {16: 32, 40: 24, 64: 14, 80: 9}
 SIDES = {16: 0.4, 40: 2, 64: 6, 80: 2}

@@ -8,7 +8,7 @@ from scipy import special
 from ..._core.survey import Survey
 from .counting import Tally
 from .features import BLANK, fill_suspects
-from .grain import LEAST_SIGMA, Patch, gaussian_sigma
+from .grain import LEAST_SIGMA, Patch, clear_sigma, gaussian_sigma
 from .grid import regions_of
 from .network import Evidence, Verdict, assess
 from .profile import EVEN, Profile
@@ -23,27 +23,30 @@ GREATEST_CORRECTION = 0.5
 SURELY_NO_SIGMA = 0.75 * LEAST_SIGMA
 
 
-def needs_calibration(survey: Survey, profile: Profile) -> bool:
-    """Return whether exact numbers could change the repair.
+def profile_and_grain(survey: Survey, profile: Profile) -> tuple[Profile, float]:
+    """Return the profile, calibrated if that could change the repair, and its clear sigma."""
+    only_stuck = profile.stuck_share and not (profile.random_share or profile.smeared)
+    if only_stuck and _surely_no_grain(survey, profile):
+        return profile, 0.0
+    profile = calibrated(survey, profile)
+    return profile, clear_sigma(profile.sigma, profile.random_share)
 
-    Stuck impulses show by their values, so the noise between them can be gauged without a network.
-    """
-    if profile.random_share or not profile.stuck_share:
-        return True
+
+def _surely_no_grain(survey: Survey, profile: Profile) -> bool:
+    """Stuck impulses show by their values, so the noise between them can be gauged directly."""
     patches = []
     for patch in survey.patches:
         x = normalised(patch, profile.levels)[: -1 if profile.alpha else None]
         bad = np.isnan(x) | np.isin(x, profile.stuck_values)
         patches.append(Patch(x, bad, fill_suspects(np.nan_to_num(x, nan=BLANK), bad)))
     sigma = gaussian_sigma(patches)
-    return sigma is None or sigma > SURELY_NO_SIGMA
+    return sigma is not None and sigma <= SURELY_NO_SIGMA
 
 
 def calibrated(survey: Survey, profile: Profile) -> Profile:
     """Return the profile with a measured sigma and share of random impulses."""
     typical = profile.typical
-    smeared = typical is not None and max(typical.compressed, typical.blurred) > 0
-    if smeared or not survey.patches:  # ringing would pass for noise
+    if profile.smeared or not survey.patches:  # ringing would pass for noise
         return profile
     rows, columns = survey.patches[0].data.shape[1:]
     tiles = [Tile(Settings(profile), patch, np.s_[0:rows, 0:columns]) for patch in survey.patches]

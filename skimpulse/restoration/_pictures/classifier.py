@@ -8,25 +8,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._core.frames import Box
+from ..._core.frames import Box, Pair, relative, split
 from ..._core.holes import fill_holes
-from ..._network.layers import rectified_means
-from ..._network.maps import round_up
+from ..._network.layers import Head, rectified_means
+from ..._network.maps import Workspace, from_planes, round_up
 from ..._network.unet import Encoder, load_weights, pad_to_grid
-from .features import LEAST_ACTIVATION, RegionScores, region_inputs
+from .region_features import LEAST_ACTIVATION, RegionScores, region_inputs
 
 #: The side of a region, which gets one verdict, and of a pixel of the encoder's last maps.
 REGION, STRIDE = 16, 8
 #: A region is judged by the window that reaches this many of those pixels beyond it.
 CONTEXT = 3
-#: The encoder's receptive field, and the side of the blocks that it takes at once.
-ENCODER_REACH, BLOCK = 32, 400
+#: The encoder's receptive field; that of its two fine levels, and the shape of their blocks.
+ENCODER_REACH, FINE_REACH, BLOCK = 32, 8, (304, 608)
+#: The side of a pixel at the third level.
+COARSE = 4
 #: How far beyond a region the samples that bear on it can lie, in whole regions.
 REACH = ENCODER_REACH + 2 * REGION
-#: The encoder's resolutions whose means go to the dense layers; so do the last one's maxima.
-POOLED_LEVELS = 0, 1, 3
 #: Missing samples are filled this deep. Deeper down they are black.
 FILL_DEPTH = 8
+
+_SPACE = Workspace()
 
 
 @functools.cache
@@ -34,27 +36,54 @@ def _encoder() -> Encoder:
     return Encoder(load_weights(__package__, "regions.npz"))
 
 
-def _encode(x: np.ndarray, stuck_values: Sequence[float], box: Box) -> np.ndarray:
-    """Return the encoder's mean activations in a box, `STRIDE` apart, with the features last."""
-    spans = []
-    for part in box:
-        count = -(-(part.stop - part.start) // (BLOCK + BLOCK // 8))
-        edges = np.linspace(part.start // STRIDE, part.stop // STRIDE, count + 1).astype(int)
-        spans.append(list(itertools.pairwise(edges * STRIDE)))
+@functools.cache
+def _dense() -> list[Head]:
+    weights = load_weights(__package__, "regions.npz")
+    return [Head(weights[f"{name}.weight"], weights[f"{name}.bias"]) for name in ("dense", "head")]
 
-    def block(top: int, bottom: int, left: int, right: int) -> np.ndarray:
-        row, column = max(top - ENCODER_REACH, 0), max(left - ENCODER_REACH, 0)
-        part = x[:, row : bottom + ENCODER_REACH, column : right + ENCODER_REACH]
-        # Mirroring would repeat the impulses in a pattern, as dotted lines have them.
-        inputs = pad_to_grid(region_inputs(part, stuck_values), STRIDE, "constant")
-        levels = _encoder().levels([inputs])
-        maps = np.dstack([rectified_means(levels[k], STRIDE >> k) for k in POOLED_LEVELS])
-        maps = maps[(top - row) // STRIDE :, (left - column) // STRIDE :]
-        return maps[: (bottom - top) // STRIDE, : (right - left) // STRIDE]
 
-    return np.vstack(
-        [np.hstack([block(*rows, *columns) for columns in spans[1]]) for rows in spans[0]]
+def _widened(box: Box, reach: int, shape: Pair) -> Box:
+    """A box with a rim, as far as the picture goes in whole strides."""
+    rows, columns = (
+        slice(max(part.start - reach, 0), min(part.stop + reach, round_up(length, STRIDE)))
+        for part, length in zip(box, shape, strict=True)
     )
+    return rows, columns
+
+
+def _within(box: Box, outer: Box, step: int) -> Box:
+    """Where a box lies in maps of another, whose pixels are `step` apart."""
+    rows, columns = (slice(part.start // step, part.stop // step) for part in relative(box, outer))
+    return rows, columns
+
+
+def _encode(x: np.ndarray, stuck_values: Sequence[float], box: Box) -> np.ndarray:
+    """Return the encoder's mean activations in a box, `STRIDE` apart, with the features last.
+
+    The two fine levels take much memory and see little, so they run block by block. The two
+    coarse ones run once.
+    """
+    encoder, shape = _encoder(), x.shape[1:]
+    whole = _widened(box, ENCODER_REACH - FINE_REACH, shape)
+    rows, columns = (part.stop - part.start for part in whole)
+    widths = [len(layer.bias) for layer in (encoder.enter, *(a[0] for a in encoder.encode))]
+    fine: np.ndarray = np.empty((rows // STRIDE, columns // STRIDE, sum(widths[:2])), np.float32)
+    coarse = _SPACE.maps("coarse", rows // COARSE, columns // COARSE, widths[2])
+    spans = [split(part, side, STRIDE) for part, side in zip(whole, BLOCK, strict=True)]
+    for block in itertools.product(spans[0], spans[1]):
+        seen = _widened(block, FINE_REACH, shape)
+        # Mirroring would repeat the impulses in a pattern, as dotted lines have them.
+        inputs = pad_to_grid(region_inputs(x[:, *seen], stuck_values), STRIDE, "constant")
+        first = encoder.entered([inputs])
+        second = encoder.refined(encoder.halved(first, 1), 1, slot=1)
+        means = np.dstack([rectified_means(first, STRIDE), rectified_means(second, STRIDE // 2)])
+        fine[_within(block, whole, STRIDE)] = means[_within(block, seen, STRIDE)]
+        start = encoder.halved(second, 2).pixels
+        coarse.pixels[_within(block, whole, COARSE)] = start[_within(block, seen, COARSE)]
+    third = encoder.refined(coarse.with_zero_rim(), 2, slot=0)
+    last = encoder.refined(encoder.halved(third, 3), 3, slot=1)
+    wanted = _within(box, whole, STRIDE)
+    return np.dstack([fine[wanted], last.pixels[wanted].clip(0)])
 
 
 def _pool(maps: np.ndarray, combine: np.ufunc) -> np.ndarray:
@@ -73,12 +102,9 @@ def _dense_layers(maps: np.ndarray) -> RegionScores:
     means = _pool(maps, np.add) / _pool(np.ones_like(maps[..., :1]), np.add)
     coarsest = maps[..., -len(weights["down.2.bias"]) :]
     hidden = np.dstack([np.log(means + LEAST_ACTIVATION) / 2 + 1, _pool(coarsest, np.maximum)])
-    for name in "dense", "head":
-        # Unlike a matrix product, einsum starts no threads of its own.
-        scores = np.einsum("yxi,oi->yxo", hidden, weights[f"{name}.weight"][:, :, 0, 0])
-        scores += weights[f"{name}.bias"]
-        hidden = np.maximum(scores, 0)
-    return RegionScores(*np.moveaxis(scores, -1, 0))
+    dense, head = _dense()
+    planes = dense(from_planes([np.moveaxis(hidden, -1, 0)], _SPACE, "in"), _SPACE, "out")
+    return RegionScores(*head(from_planes([planes.clip(0)], _SPACE, "in"), _SPACE, "out").copy())
 
 
 def classify(x: np.ndarray, stuck_values: Sequence[float], box: Box | None = None) -> RegionScores:

@@ -38,7 +38,10 @@ def _bounds(x: np.ndarray) -> tuple[np.ndarray | float, np.ndarray | float]:
 
 
 def repair(
-    evidence: Evidence, verdict: Verdict, binary: tuple[float, ...], remove_gaussian: bool
+    evidence: Evidence,
+    verdict: Verdict,
+    binary: tuple[float, ...],
+    remove_gaussian: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each sample's posterior mean, whether to write it, and whether impulses moved it."""
     x, condition = np.where(evidence.blank, verdict.prediction, evidence.x), evidence.condition
@@ -49,7 +52,7 @@ def repair(
         amount = float(np.median(np.add(condition.random, condition.stuck)[::8, ::8]))
         blend = x + probability * (prediction - x)
         sparse = sparse_estimate(blend, probability, amount, condition.sigma, evidence.origin)
-        weight = sparse_weight(len(x), amount) * _photographic(blend)
+        weight = sparse_weight(len(x), amount, condition.sigma) * _photographic(blend)
         prediction = (prediction + weight * (sparse - blend)).clip(*bounds)
         if remove_gaussian:
             kept = kept + weight * (sparse - kept)

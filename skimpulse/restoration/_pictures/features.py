@@ -6,7 +6,6 @@ float32, nominally from 0 to 1, of shape ``(..., channels, rows, columns)``.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,8 @@ from numpy.typing import NDArray
 
 from ..._network import neighbours
 from ..._network.neighbours import blur
+from ..._simd.jit import helper
+from ..._simd.lanes import Lanes, absolute
 
 Planes = NDArray[np.floating]
 
@@ -24,13 +25,8 @@ CERTAIN = 30.0
 #: The units of a stage's logit, and of the offsets that it adds to its predictions.
 LOGIT_UNIT, OFFSET_UNIT = 4.0, 0.0625
 JPEG_BLOCK = 8
-#: A sample this far from its neighbours stands apart from them.
-STRAY = 0.12
 RING = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j])
 RING_AND_CROSS = np.array([*RING, (-2, 0), (0, -2), (0, 2), (2, 0)])
-SIGMA_UNIT = 10 / 255
-#: Added to the classifier's mean activations before their logarithm is taken.
-LEAST_ACTIVATION = 1e-3
 
 
 class Condition(NamedTuple):
@@ -95,6 +91,12 @@ def _next(x: np.ndarray, shift: int = 1) -> np.ndarray:
 def squashed(x: Planes, knee: float) -> Planes:
     """Return values from -1 to 1 that rise linearly up to about `knee`."""
     return x / (np.abs(x) + knee)
+
+
+@helper
+def squashed_lanes(x: Lanes, knee: float) -> Lanes:
+    """Do as `squashed`, in a kernel."""
+    return x / (absolute(x) + knee)
 
 
 def first_view(x: Planes, suspect: NDArray[np.bool_], condition: Planes) -> View:
@@ -172,60 +174,3 @@ def second_view(
     inputs += [condition[..., 3:, :, :], compressed * rows[:, None], compressed * columns]
     shifts += [(1 - prediction) * first.crowding, -prediction * first.crowding]
     return View(inputs, prediction, blend, RING_AND_CROSS, shifts, first.crowding)
-
-
-def region_inputs(x: Planes, stuck_values: Sequence[float]) -> Planes:
-    """Return what the region classifier sees of one picture.
-
-    None of it depends on the picture's orientation, or on the order or number of its channels.
-    """
-    median, (least_gap, third_gap) = neighbours.median(x), neighbours.gaps(x)
-    residual = x - median
-    salt, pepper = np.zeros((2, *x.shape), bool)
-    for value in stuck_values:
-        side = salt if value > 0.5 else pepper
-        side |= x == value
-    stuck, size = salt | pepper, np.abs(residual)
-    stray = size > STRAY
-    level, highest, lowest = median.mean(axis=0), residual.max(axis=0), residual.min(axis=0)
-
-    def share(mask: np.ndarray) -> Planes:
-        return mask.sum(axis=0, dtype=np.float32) / len(x)
-
-    inputs = [
-        2 * level - 1,
-        2 * squashed(highest, 0.25),
-        2 * squashed(lowest, 0.25),
-        squashed(residual.mean(axis=0), 0.03),
-        squashed(size.mean(axis=0), 0.015),
-        squashed(highest - lowest, 0.03),
-        2 * squashed(level - neighbours.median(level, 3), 0.25),
-        2 * squashed(least_gap.max(axis=0), 0.2),
-        squashed(third_gap.mean(axis=0), 0.03),
-        share(least_gap == 0),
-        share(salt),
-        share(pepper),
-        2 * share(stray & stuck),
-        # Compression leaves salt and pepper near the ends of the range, but not at them.
-        2 * share(stray & ~stuck & (np.abs(x - 0.5) > 0.42)),
-    ]
-    return np.array(inputs)
-
-
-class RegionScores(NamedTuple):
-    """The region classifier's outputs. All but `noisy` and `sigma` presume that there is noise."""
-
-    #: The log odds that the region has impulses.
-    noisy: Planes
-    #: The log odds of each kind of impulse, and of each flag of a `Condition`.
-    salt: Planes
-    pepper: Planes
-    random: Planes
-    compressed: Planes
-    blurred: Planes
-    clumped: Planes
-    #: The logit of the share that a kind hits, if it is there.
-    stuck_share: Planes
-    random_share: Planes
-    #: The Gaussian noise, in units of `SIGMA_UNIT`.
-    sigma: Planes

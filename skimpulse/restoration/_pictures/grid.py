@@ -8,13 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from ..._core.frames import Box
+from ..._core.frames import Box, Pair, split
 from .._windows import dilate
 from .classifier import REGION
 from .network import HALO
 
-#: The most regions that the repair network takes at once; its maps then take some 100 MB.
-LARGEST_JOB = 16, 24
+#: The most regions that a repair network takes at once, so that a thread needs under 256 MB.
+#: The compact network can take more, and so can a grey one in a single orientation.
+LARGEST_JOB, LARGEST_LEAN_JOB = (16, 24), (16, 32)
 #: The halo, in whole regions.
 HALO_REGIONS = -(-HALO // REGION)
 
@@ -39,30 +40,15 @@ def regions_of(box: Box) -> Box:
     return rows, columns
 
 
-def relative(box: Box, outer: Box) -> Box:
-    """Return where a box lies within another."""
-    rows, columns = (
-        slice(part.start - whole.start, part.stop - whole.start)
-        for part, whole in zip(box, outer, strict=True)
-    )
-    return rows, columns
-
-
-def covering_boxes(wanted: np.ndarray) -> Iterator[Box]:
-    """Cover the wanted regions with few and tight boxes, none larger than `LARGEST_JOB`."""
+def covering_boxes(wanted: np.ndarray, largest: Pair) -> Iterator[Box]:
+    """Cover the wanted regions with few and tight boxes."""
     # Regions whose halos would overlap are cheaper together.
     groups, _ = ndimage.label(dilate(wanted, HALO_REGIONS))
     left_to_do = wanted.copy()
     for bounds in ndimage.find_objects(groups * wanted):
-        for rows, columns in itertools.product(*map(_split, bounds, LARGEST_JOB)):
+        for rows, columns in itertools.product(*map(split, bounds, largest)):
             y, x = np.nonzero(left_to_do[rows, columns])
             left_to_do[rows, columns] = False
             if len(y):
                 y, x = y + rows.start, x + columns.start
                 yield slice(y.min(), y.max() + 1), slice(x.min(), x.max() + 1)
-
-
-def _split(span: slice, longest: int) -> list[slice]:
-    count = -(-(span.stop - span.start) // longest)
-    edges = np.linspace(span.start, span.stop, count + 1).astype(int)
-    return [slice(start, stop) for start, stop in itertools.pairwise(edges)]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from .features import Condition
-from .network import Evidence, assess
+from .network import Effort, Evidence, assess
 from .passes import Density
 from .sparsity import sparse_estimate, sparse_weight
 
@@ -27,8 +27,8 @@ def inpaint(rough: np.ndarray, bad: np.ndarray) -> np.ndarray:
     # Stretching the tile's own values makes the result independent of their scale.
     x, none = ((rough - low) / (high - low)).astype(np.float32), np.zeros_like(bad)
     holes, share = bad & ~core, float(bad.mean())
-    passes = Density(stuck=share).passes(len(x) == 1)
-    verdict = assess(Evidence(x, none, holes, none, Condition(stuck=share)), passes)
+    effort = Effort(Density(stuck=share).passes(len(x) == 1))
+    verdict = assess(Evidence(x, none, holes, none, Condition(stuck=share)), effort)
     x = np.where(holes, verdict.prediction, x)
     sparse = sparse_estimate(x, holes.astype(np.float32), share, 0.0)
     x = (x + sparse_weight(len(x), share) * (sparse - x)).clip(0, 1)

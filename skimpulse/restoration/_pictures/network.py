@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import functools
+import itertools
+from collections import deque
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +58,24 @@ class Evidence(NamedTuple):
     origin: tuple[int, int] = (0, 0)
 
 
+class Effort(NamedTuple):
+    """The passes of the second stage, and in how many orientations the last one is made."""
+
+    passes: int = 1
+    orientations: int = 1
+
+
+LEAST_EFFORT = Effort()
+
+
+class _Inputs(NamedTuple):
+    x: Planes
+    suspect: np.ndarray
+    #: Log odds that rule an impulse in or out.
+    prior: Planes
+    condition: Planes
+
+
 @functools.cache
 def _stages(channels: int, smeared: bool) -> tuple[UNet, UNet]:
     colours, noise = "grey" if channels == 1 else "colour", "smeared" if smeared else "exact"
@@ -76,29 +97,58 @@ def _verdict(outputs: np.ndarray, view: View, x: Planes, prior: Planes, smoothin
     return Verdict(prior + LOGIT_UNIT * logit, prediction, kept)
 
 
-def _run_stages(
-    stages: tuple[UNet, UNet],
-    x: Planes,
-    suspect: np.ndarray,
-    prior: Planes,
-    condition: Planes,
-    smoothing: bool,
-    passes: int,
-) -> Verdict:
-    first, second = stages
-    view = first_view(x, suspect, condition)
-    outputs, hidden = first(view.inputs)
-    verdict = _verdict(outputs, view, x, prior, smoothing)
-    first_logit, view = verdict.logit, view._replace(inputs=[])  # frees their memory
-    for _ in range(passes):
+def _turned(planes: np.ndarray, orientation: int) -> np.ndarray:
+    """Return planes in one of four orientations. Each undoes itself."""
+    planes = planes[..., ::-1, ::-1] if orientation % 2 else planes
+    return planes.swapaxes(-1, -2) if orientation in (1, 2) else planes
+
+
+class _Run:
+    """The two stages on a picture in one orientation. Verdicts come and go upright."""
+
+    def __init__(
+        self, stages: tuple[UNet, UNet], inputs: _Inputs, smoothing: bool, orientation: int
+    ) -> None:
+        (first, self.second), self.smoothing, self.orientation = stages, smoothing, orientation
+        self.x, suspect, prior, self.condition = self._turned(inputs)
+        view = first_view(self.x, suspect, self.condition)
+        outputs, self.hidden = first(view.inputs)
+        verdict = _verdict(outputs, view, self.x, prior, smoothing)
+        self.view = view._replace(inputs=[])  # frees their memory
+        self.logit, self.first_verdict = verdict.logit, Verdict(*self._turned(verdict))
+
+    def _turned(self, arrays: Iterable[np.ndarray]) -> list[np.ndarray]:
+        return [np.ascontiguousarray(_turned(planes, self.orientation)) for planes in arrays]
+
+    def refined(self, verdict: Verdict) -> Verdict:
+        """Return the second stage's verdict, given an earlier one."""
+        logit, *values = self._turned(verdict)
         # A prediction far out of range would grow with every pass.
-        prediction, kept = (a.clip(LOWEST, HIGHEST) for a in (verdict.prediction, verdict.kept))
-        probability = sigmoid(verdict.logit)
+        prediction, kept = (planes.clip(LOWEST, HIGHEST) for planes in values)
+        probability = sigmoid(logit)
         blend = kept + probability * (prediction - kept)
-        refined = second_view(x, probability, prediction, blend, view, condition)
-        outputs, _ = second(refined.inputs, hidden)
-        verdict = _verdict(outputs, refined, x, first_logit, smoothing)
-    return verdict
+        view = second_view(self.x, probability, prediction, blend, self.view, self.condition)
+        outputs, _ = self.second(view.inputs, self.hidden)
+        return Verdict(*self._turned(_verdict(outputs, view, self.x, self.logit, self.smoothing)))
+
+
+def _mean(verdicts: Sequence[Verdict]) -> Verdict:
+    return verdicts[0] if len(verdicts) == 1 else Verdict(*np.mean(verdicts, axis=0))
+
+
+def _run_stages(
+    stages: tuple[UNet, UNet], inputs: _Inputs, smoothing: bool, effort: Effort
+) -> Verdict:
+    """Let the orientations take turns at the passes, and average the last verdict of each."""
+    runs: list[_Run] = []
+    for orientation in range(effort.orientations):
+        if runs:  # the next run would overwrite it
+            runs[-1].hidden = runs[-1].hidden.copy()
+        runs.append(_Run(stages, inputs, smoothing, orientation))
+    latest = deque([_mean([run.first_verdict for run in runs])], len(runs))
+    for run in itertools.islice(itertools.cycle(runs), effort.passes + len(runs) - 1):
+        latest.append(run.refined(latest[-1]))
+    return _mean(latest)
 
 
 def channel_groups(channels: int) -> list[tuple[list[int], list[int]]]:
@@ -114,8 +164,8 @@ def channel_groups(channels: int) -> list[tuple[list[int], list[int]]]:
     return groups
 
 
-def assess(evidence: Evidence, passes: int = 1) -> Verdict:
-    """Return the verdict on any number of channels, after so many passes of the second stage."""
+def assess(evidence: Evidence, effort: Effort = LEAST_EFFORT) -> Verdict:
+    """Return the verdict on any number of channels."""
     rows, columns = evidence.x.shape[1:]
     x, suspect, blank, possible = (pad_to_grid(planes, GRID) for planes in evidence[:4])
     condition = evidence.condition.encoded()
@@ -127,14 +177,7 @@ def assess(evidence: Evidence, passes: int = 1) -> Verdict:
         ruled_out = ~(possible[shown] | unknown)
         prior = np.float32(2 * CERTAIN) * (unknown.astype(np.float32) - ruled_out)
         samples = np.where(unknown, np.float32(BLANK), x[shown])
-        verdict = _run_stages(
-            _stages(len(shown), evidence.smeared),
-            samples,
-            suspect[shown] | unknown,
-            prior,
-            condition,
-            smoothing,
-            passes,
-        )
+        inputs = _Inputs(samples, suspect[shown] | unknown, prior, condition)
+        verdict = _run_stages(_stages(len(shown), evidence.smeared), inputs, smoothing, effort)
         parts.append([planes[kept, :rows, :columns] for planes in verdict])
     return Verdict(*map(np.concatenate, zip(*parts, strict=True)))

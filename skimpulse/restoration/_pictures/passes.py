@@ -9,8 +9,8 @@ from __future__ import annotations
 import bisect
 from typing import NamedTuple
 
-from .profile import EVEN, Profile
-from .regions import INGREDIENTS, Known
+from .profile import Profile
+from .regions import INGREDIENTS, Known, local_amount
 
 #: The shares of random impulses from which one more pass is worth its time. Grey has no other
 #: channels to lean on, so its first comes sooner. More passes than these gain little.
@@ -18,6 +18,9 @@ GREY_STEPS = 0.03, 0.3, 0.5, 0.55
 COLOUR_STEPS = 0.1, 0.3, 0.5, 0.55, 0.6, 0.65
 #: The same for all impulses together. Stuck ones need fewer, since their places are known.
 STUCK_STEPS = 0.35, 0.65, 0.75, 0.85
+#: The network errs differently in each orientation. Averaging four gains 0.1 to 0.2 dB on grey
+#: pictures that have Gaussian noise or need this many passes, at up to three times the cost.
+HARDEST, ORIENTATIONS = 5, 4
 
 
 class Density(NamedTuple):
@@ -37,9 +40,8 @@ class Density(NamedTuple):
         has_random = profile.random_share > 0
         if known.kind is not None:
             _, _, has_random = INGREDIENTS[known.kind]
-        amount = known.amount
-        if profile.coverage < EVEN:  # it is then a mean, which the noisy parts exceed
-            amount = max(amount, profile.random_share + profile.stuck_share)
+        seen = profile.random_share + profile.stuck_share
+        amount = float(local_amount(known.amount, seen, profile))
         return cls(random=amount) if has_random else cls(stuck=amount)
 
     def passes(self, grey: bool, smoothing: bool = False) -> int:

@@ -11,7 +11,7 @@ from scipy import special
 from ..._core.survey import Levels, Needs, Survey
 from ..._network import neighbours
 from .classifier import classify
-from .features import SIGMA_UNIT, STRAY, RegionScores
+from .region_features import SIGMA_UNIT, STRAY, RegionScores
 from .samples import normalised, picture_levels
 
 NEEDS = Needs(extremes=True, side=64, count=4)
@@ -53,6 +53,12 @@ class Profile(NamedTuple):
         if self.typical is None or max(self.typical.salt, self.typical.pepper) <= 0:
             return 0.0
         return float(special.expit(self.typical.stuck_share))
+
+    @property
+    def smeared(self) -> bool:
+        """Whether the impulses were compressed or resampled."""
+        typical = self.typical
+        return typical is not None and bool(max(typical.compressed, typical.blurred) > 0)
 
     @property
     def amount(self) -> float:

@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ..._network import neighbours
 from ..._network.unet import sigmoid
-from .features import Condition, RegionScores
+from .features import Condition
 from .profile import EVEN, LIKELY, Profile
+from .region_features import RegionScores
 
 KINDS = ("none", "salt_pepper", "salt", "pepper", "random", "mixed")
 #: Whether each kind has salt, pepper and random-valued impulses.
@@ -93,7 +95,17 @@ def _pooled(scores: RegionScores, profile: Profile) -> RegionScores:
         else:
             prior = np.clip(FRAME_COUNTS_AS * typical, -FRAME_EVIDENCE, FRAME_EVIDENCE)
             pooled[name] = confidence * own + frame_weight * prior
+    # Only plain noise may differ from the frame's in these, or clean texture would be smoothed.
+    for name in "compressed", "blurred":
+        pooled[name] = np.where(
+            scores.noisy > ON_ITS_OWN, pooled[name], getattr(profile.typical, name)
+        )
     return RegionScores(**pooled)
+
+
+def local_amount(given: float, seen: ArrayLike, profile: Profile) -> np.ndarray:
+    """Return the caller's amount. For uneven noise that is a mean, which `seen` may exceed."""
+    return np.maximum(given, np.where(profile.coverage < EVEN, seen, 0))
 
 
 def region_noise(scores: RegionScores, profile: Profile, known: Known) -> RegionNoise:
@@ -102,14 +114,6 @@ def region_noise(scores: RegionScores, profile: Profile, known: Known) -> Region
     if profile.typical is not None and profile.typical.noisy > CERTAIN_SOMEWHERE:
         threshold = np.minimum(threshold, NOISE_KNOWN)
     pooled = _pooled(scores, profile)
-    if known != Known() and profile.typical is not None:
-        # The caller's word widens the search. Only plain noise may then differ in sort
-        # from the frame's, or clean texture would be smoothed as smeared.
-        plain, typical = scores.noisy > ON_ITS_OWN, profile.typical
-        pooled = pooled._replace(
-            compressed=np.where(plain, pooled.compressed, typical.compressed),
-            blurred=np.where(plain, pooled.blurred, typical.blurred),
-        )
     if known.kind is None:
         logits = np.array([pooled.salt, pooled.pepper, pooled.random])
         salt, pepper, random = (logits > 0) | (logits == logits.max(axis=0))
@@ -126,9 +130,7 @@ def region_noise(scores: RegionScores, profile: Profile, known: Known) -> Region
 
     if known.amount is not None:
         total = 1 - (1 - shares).prod(axis=0)
-        amount = np.full(total.shape, known.amount)
-        if profile.coverage < EVEN:  # it is then a mean, which the noisy regions exceed
-            amount = np.maximum(amount, noisy * total)
+        amount = local_amount(known.amount, noisy * total, profile)
         shares = np.minimum(shares * amount / np.maximum(total, 1e-9), 1)
         noisy = np.full(noisy.shape, known.amount > 0)
     # Where the classifier sees no noise at all, its word on the sort means nothing.

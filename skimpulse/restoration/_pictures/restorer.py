@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core.frames import IMAGE, Box, Frame, Operator, Pair
+from ..._core.frames import IMAGE, Box, Frame, Operator, Pair, relative
 from ..._core.samples import to_dtype
 from .classifier import ENCODER_REACH, REGION
 from .decision import repair
-from .grid import HALO_REGIONS, LARGEST_JOB, relative
-from .network import assess
-from .tile import CLASSIFIED_MARGIN, Settings, Tile
+from .grid import HALO_REGIONS, LARGEST_JOB
+from .network import Evidence, Verdict, assess
+from .tile import CLASSIFIED_MARGIN, Job, Settings, Tile
 
 #: The side of a tile, which is large beside its margins, and the least height worth a thread.
 TILE_SIDE, LEAST_HEIGHT = 1024, 256
@@ -57,9 +57,7 @@ class Restorer(NetworkOperator):
         tile = Tile(self.settings, *self.surround(frame, box))
         for job in tile.jobs():
             evidence, inner = tile.evidence(job)
-            smoothing = job.smeared or self.settings.remove_gaussian
-            passes = self.settings.density.passes(job.grey, smoothing)
-            verdict, allowed = assess(evidence, passes), tile.changeable(job)
+            verdict, allowed = self._verdict(job, evidence), tile.changeable(job)
             target = slice(len(allowed)), *relative(tile.pixels(job.regions), tile.inner)
             if self.outputs[0] is IMAGE:
                 values, changed, found = repair(
@@ -73,3 +71,6 @@ class Restorer(NetworkOperator):
                 found = verdict.logit > 0
             if self.outputs[-1] is not IMAGE:
                 outs[-1][target] |= found[:, *inner] & allowed
+
+    def _verdict(self, job: Job, evidence: Evidence) -> Verdict:
+        return assess(evidence, self.settings.effort(job.grey, job.smeared))

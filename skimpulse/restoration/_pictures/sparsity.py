@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._simd.jit import helper, kernel
-from ..._simd.lanes import LANES, fma, load, put, single
+from ..._simd.lanes import LANES, Lanes, fma, get, load, put, single
 from ..._simd.memory import aligned_empty
 
 BLOCK = 16
@@ -19,9 +19,11 @@ _CORNERS, _DRIFT = np.array([(0, 0), (4, 8), (8, 4), (12, 12)]), np.array([3, 5]
 #: Each round carries on this share of the last one's step, and so fewer are needed.
 _MOMENTUM = 0.7
 #: The weight that its opinion deserves beside the network's, by least squares on the training
-#: photographs: in colour, and in grey, where it rises between these shares of impulses.
+#: photographs: in colour; in grey, where it rises between these shares of impulses; and in grey
+#: with Gaussian noise.
 COLOUR_WEIGHT = 0.5
-GREY_AMOUNTS, GREY_WEIGHTS = (0.5, 0.9), (0.25, 0.43)
+GREY_AMOUNTS, GREY_WEIGHTS = (0.5, 0.9), (0.25, 0.39)
+GRAINY_WEIGHT = 0.14
 #: The first and the last threshold, in 8-bit units, and the number of rounds. Each is a base and
 #: a rise with the odds of an impulse, since dense noise starts from a rougher picture.
 FIRST_THRESHOLD, LAST_THRESHOLD, ROUNDS = (20, 7), (4, 0.5), (6, 4)
@@ -41,11 +43,11 @@ _BASES = np.array([cosine_basis(BLOCK), cosine_basis(BLOCK).T])
 _WINDOW = np.outer(*[np.sin((np.arange(BLOCK, dtype=np.float32) + 0.5) * np.pi / BLOCK)] * 2)
 
 
-def sparse_weight(channels: int, amount: float) -> float:
+def sparse_weight(channels: int, amount: float, sigma: float = 0.0) -> float:
     """Return how far to move the network's prediction towards `sparse_estimate`."""
     if channels > 1:
         return COLOUR_WEIGHT
-    return float(np.interp(amount, GREY_AMOUNTS, GREY_WEIGHTS))
+    return GRAINY_WEIGHT if sigma else float(np.interp(amount, GREY_AMOUNTS, GREY_WEIGHTS))
 
 
 def sparse_estimate(
@@ -94,16 +96,22 @@ def shrink(plane: np.ndarray, corners: np.ndarray, threshold: float) -> None:
 
 
 @helper
+def _add_column(sums: tuple, row: Lanes, a: np.ndarray, i: int, k: int) -> tuple:
+    p, q = fma(row, get(a, (i, k)), sums[0]), fma(row, get(a, (i + 1, k)), sums[1])
+    return p, q, fma(row, get(a, (i + 2, k)), sums[2]), fma(row, get(a, (i + 3, k)), sums[3])
+
+
+@helper
 def _product(a: np.ndarray, b: np.ndarray, top: int, left: int, out: np.ndarray) -> None:
-    """Multiply `a` by the block of `b` at this corner, four rows at a time."""
+    """Multiply `a` by the block of `b` at this corner, eight rows at a time."""
     for x in range(0, BLOCK, LANES):
-        for i in range(0, BLOCK, 4):
-            p = q = r = s = single(0)
+        for i in range(0, BLOCK, 8):
+            lower = upper = single(0), single(0), single(0), single(0)
             for k in range(BLOCK):
                 row = load(b, (top + k, left + x))
-                p, q = fma(row, a[i, k], p), fma(row, a[i + 1, k], q)
-                r, s = fma(row, a[i + 2, k], r), fma(row, a[i + 3, k], s)
-            for k, total in enumerate((p, q, r, s)):
+                lower = _add_column(lower, row, a, i, k)
+                upper = _add_column(upper, row, a, i + 4, k)
+            for k, total in enumerate(lower + upper):
                 put(out, (i + k, x), total)
 
 

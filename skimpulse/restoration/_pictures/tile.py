@@ -8,20 +8,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.frames import Box, Frame
+from ..._core.frames import Box, Frame, relative
 from .._windows import dilate
 from . import classifier
 from .classifier import REGION
 from .extremes import true_extremes
-from .grid import HALO_REGIONS, any_in_region, at_pixels, covering_boxes, regions_of, relative
-from .network import HALO, Evidence
-from .passes import Density
+from .grid import (
+    HALO_REGIONS,
+    LARGEST_JOB,
+    LARGEST_LEAN_JOB,
+    any_in_region,
+    at_pixels,
+    covering_boxes,
+    regions_of,
+)
+from .network import HALO, Effort, Evidence
+from .passes import HARDEST, ORIENTATIONS, Density
 from .profile import Profile
 from .regions import Known, RegionNoise, region_noise
 from .samples import normalised
 
-#: The pixels round a box that need verdicts: the halo, and the neighbours that its regions consult.
-CLASSIFIED_MARGIN = classifier.REACH - classifier.ENCODER_REACH + (1 + HALO_REGIONS) * REGION
+#: The pixels round a box that need verdicts: the neighbours that its regions consult, and their
+#: windows. That covers the halo too, whose outer regions matter too little to need whole windows.
+CLASSIFIED_MARGIN = REGION + classifier.REACH - classifier.ENCODER_REACH
+#: A frame of more pixels is large.
+LARGE_FRAME = 2**22
 
 
 class Settings(NamedTuple):
@@ -34,6 +45,16 @@ class Settings(NamedTuple):
     remove_gaussian: bool = False
     #: Samples that the caller's mask marks count as stuck.
     density: Density = Density()
+    #: Whether the frame is so large that time counts for more than the last decibel.
+    large: bool = False
+
+    def effort(self, grey: bool, smeared: bool) -> Effort:
+        """Return how much one of the general networks does."""
+        passes = self.density.passes(grey, smeared or self.remove_gaussian)
+        hard = self.remove_gaussian or passes >= HARDEST
+        # The network for smeared noise knows where the blocks of an upright JPEG begin.
+        turns = hard and grey and not (smeared or self.large)
+        return Effort(passes, ORIENTATIONS if turns else 1)
 
 
 class Job(NamedTuple):
@@ -87,14 +108,15 @@ class Tile:
         return ~dilate(any_in_region(differs), HALO_REGIONS)
 
     def jobs(self) -> Iterator[Job]:
-        """Yield the work for each of the four networks."""
+        """Yield the work for each network."""
         wanted = self.wanted_regions()
         if not wanted.any():
             return
         grey = self.grey_regions()
         for is_grey, is_smeared in itertools.product([True, False], repeat=2):
             chosen = wanted & (grey == is_grey) & (self.noise.smeared == is_smeared)
-            for regions in covering_boxes(chosen):
+            lean = is_grey and self.settings.effort(is_grey, is_smeared).orientations == 1
+            for regions in covering_boxes(chosen, LARGEST_LEAN_JOB if lean else LARGEST_JOB):
                 yield Job(regions, chosen, is_grey, is_smeared)
 
     def pixels(self, regions: Box, halo: int = 0) -> Box:
@@ -117,7 +139,8 @@ class Tile:
 
     def evidence(self, job: Job) -> tuple[Evidence, Box]:
         """Return what the network needs for a job, and where the job's box lies in it."""
-        box, settings = self.pixels(job.regions, HALO), self.settings
+        box = self.pixels(job.regions, HALO)
+        settings = self.settings
         noise = RegionNoise(*(at_pixels(plane, box) for plane in self.noise))
         channels = slice(1) if job.grey else slice(None)
         x = self.x[channels, *box]

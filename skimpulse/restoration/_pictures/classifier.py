@@ -88,11 +88,13 @@ def _encode(x: np.ndarray, stuck_values: Sequence[float], box: Box) -> np.ndarra
 
 def _pool(maps: np.ndarray, combine: np.ufunc) -> np.ndarray:
     """Combine rectified maps over each region's window."""
-    step = REGION // STRIDE
     for _ in range(2):
-        count = -(-len(maps) // step)
-        wide = np.pad(maps, [(CONTEXT, CONTEXT + step), (0, 0), (0, 0)])
-        shifts = (wide[k::step][:count] for k in range(step + 2 * CONTEXT))
+        count = -(-len(maps) // 2)
+        wide = np.zeros((2 * (count + CONTEXT), *maps.shape[1:]), np.float32)
+        wide[CONTEXT : CONTEXT + len(maps)] = maps
+        # A region spans two pixels, and so each window is a run of pairs.
+        pairs = combine(wide[::2], wide[1::2])
+        shifts = (pairs[k : k + count] for k in range(CONTEXT + 1))
         maps = functools.reduce(combine, shifts).swapaxes(0, 1)
     return maps
 

@@ -14,12 +14,14 @@ from _common import layout, psnr, read_folder, table, timed
 from skimage import metrics, restoration, util
 
 import skimpulse as si
+from skimpulse.restoration import _denoise
 
 NOISES = {
     "sp10": {"amount": 0.1},
     "sp50": {"amount": 0.5},
     "sp90": {"amount": 0.9},
     "random5": {"amount": 0.05, "kind": "random"},
+    "random5-pixels": {"amount": 0.05, "kind": "random", "correlation": 1},
     "random20": {"amount": 0.2, "kind": "random"},
     "random40": {"amount": 0.4, "kind": "random"},
     "random60": {"amount": 0.6, "kind": "random"},
@@ -84,7 +86,10 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--noise", nargs="+", choices=NOISES, default=list(NOISES))
     parser.add_argument("--no-peers", action="store_true", help="measure denoise_impulse alone")
+    parser.add_argument("--as-large", action="store_true", help="repair as in a large frame")
     args = parser.parse_args()
+    if args.as_large:
+        _denoise.LARGE_FRAME = 0
     images = read_folder(args.folder)
     for f in si.denoise_impulse, *WINDOW_FILTERS.values(), *MEDIANS.values():  # compile
         f(

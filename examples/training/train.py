@@ -23,11 +23,14 @@ def make_task(args: argparse.Namespace) -> Task:
         from detectors.judge import Judge
 
         return Judge(hard)
+    from pictures.compact import Compact
     from pictures.regions import RegionClassifier
     from pictures.repair import Repair
     from pictures.scenes import load_scenes
 
     scenes = load_scenes(args.photos, args.folder)
+    if args.network == "colour-compact":
+        return Compact(scenes)
     mix = Mix(*(getattr(args, name) for name in Mix._fields))
     if args.network.startswith("regions"):
         return RegionClassifier(scenes, hard, mix)
@@ -39,7 +42,8 @@ def main() -> None:
     """Train as the command line says."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "network", choices=[*REPAIRS, "regions", "regions-hard", "judge", "judge-hard"]
+        "network",
+        choices=[*REPAIRS, "colour-compact", "regions", "regions-hard", "judge", "judge-hard"],
     )
     parser.add_argument("--steps", type=int, required=True)
     parser.add_argument("--decay", type=int, required=True, help="steps of falling learning rate")

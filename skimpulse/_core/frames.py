@@ -133,7 +133,7 @@ class Operator:
 
 
 def split(span: slice, most: int, grid: int = 1) -> list[slice]:
-    """Return about equal parts of at most `most`, rounded up so that they start `grid` apart."""
+    """Return about equal parts of at most `most`, rounded up to a multiple of `grid`."""
     length = span.stop - span.start
     step = math.ceil(length / math.ceil(length / most))
     step += -step % grid

@@ -38,6 +38,8 @@ class Encoder:
         self.encode = [
             _layers(weights, f"{prefix}encode.{k}", Convolution) for k in range(len(self.down))
         ]
+        #: The channels at each resolution, with the spare ones that fill whole vectors.
+        self.widths = [len(self.enter.bias), *(len(layers[0].bias) for layers in self.encode)]
 
     def levels(self, inputs: Sequence[np.ndarray], carried: Maps | None = None) -> list[Maps]:
         """Return the maps at each resolution, valid until this thread runs another network.

@@ -87,7 +87,8 @@ def denoise_impulse(
     Notes
     -----
     The last of two or four channels is taken for alpha, and kept, if it has no
-    impulses of its own. :doc:`/denoiser` describes the method and its limits.
+    impulses of its own. Frames of over 4 megapixels get a faster and slightly less exact
+    repair for some kinds of noise. :doc:`/denoiser` describes the method and its limits.
 
     Examples
     --------

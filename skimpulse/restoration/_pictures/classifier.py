@@ -19,8 +19,10 @@ from .region_features import LEAST_ACTIVATION, RegionScores, region_inputs
 REGION, STRIDE = 16, 8
 #: A region is judged by the window that reaches this many of those pixels beyond it.
 CONTEXT = 3
-#: The encoder's receptive field; that of its two fine levels, and the shape of their blocks.
-ENCODER_REACH, FINE_REACH, BLOCK = 32, 8, (304, 608)
+#: The receptive field of the encoder, and of its two fine levels.
+ENCODER_REACH, FINE_REACH = 32, 8
+#: The pixels that the fine levels take at once.
+BLOCK = 304, 608
 #: The side of a pixel at the third level.
 COARSE = 4
 #: How far beyond a region the samples that bear on it can lie, in whole regions.
@@ -66,7 +68,7 @@ def _encode(x: np.ndarray, stuck_values: Sequence[float], box: Box) -> np.ndarra
     encoder, shape = _encoder(), x.shape[1:]
     whole = _widened(box, ENCODER_REACH - FINE_REACH, shape)
     rows, columns = (part.stop - part.start for part in whole)
-    widths = [len(layer.bias) for layer in (encoder.enter, *(a[0] for a in encoder.encode))]
+    widths = encoder.widths
     fine: np.ndarray = np.empty((rows // STRIDE, columns // STRIDE, sum(widths[:2])), np.float32)
     coarse = _SPACE.maps("coarse", rows // COARSE, columns // COARSE, widths[2])
     spans = [split(part, side, STRIDE) for part, side in zip(whole, BLOCK, strict=True)]
@@ -80,6 +82,7 @@ def _encode(x: np.ndarray, stuck_values: Sequence[float], box: Box) -> np.ndarra
         fine[_within(block, whole, STRIDE)] = means[_within(block, seen, STRIDE)]
         start = encoder.halved(second, 2).pixels
         coarse.pixels[_within(block, whole, COARSE)] = start[_within(block, seen, COARSE)]
+    # The fine levels are done with, so their memory serves again.
     third = encoder.refined(coarse.with_zero_rim(), 2, slot=0)
     last = encoder.refined(encoder.halved(third, 3), 3, slot=1)
     wanted = _within(box, whole, STRIDE)
@@ -100,9 +103,8 @@ def _pool(maps: np.ndarray, combine: np.ufunc) -> np.ndarray:
 
 
 def _dense_layers(maps: np.ndarray) -> RegionScores:
-    weights = load_weights(__package__, "regions.npz")
     means = _pool(maps, np.add) / _pool(np.ones_like(maps[..., :1]), np.add)
-    coarsest = maps[..., -len(weights["down.2.bias"]) :]
+    coarsest = maps[..., -_encoder().widths[-1] :]
     hidden = np.dstack([np.log(means + LEAST_ACTIVATION) / 2 + 1, _pool(coarsest, np.maximum)])
     dense, head = _dense()
     planes = dense(from_planes([np.moveaxis(hidden, -1, 0)], _SPACE, "in"), _SPACE, "out")

@@ -42,13 +42,17 @@ def repair(
     verdict: Verdict,
     binary: tuple[float, ...],
     remove_gaussian: bool,
+    quick: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each sample's posterior mean, whether to write it, and whether impulses moved it."""
+    """Return each sample's posterior mean, whether to write it, and whether impulses moved it.
+
+    With `quick`, the network's prediction gets no second opinion.
+    """
     x, condition = np.where(evidence.blank, verdict.prediction, evidence.x), evidence.condition
     probability, bounds = sigmoid(verdict.logit), _bounds(x)
     prediction = verdict.prediction.clip(*bounds)
     kept = verdict.kept.clip(*bounds) if evidence.smeared or remove_gaussian else x
-    if not (binary or evidence.smeared):
+    if not (binary or evidence.smeared or quick):
         amount = float(np.median(np.add(condition.random, condition.stuck)[::8, ::8]))
         blend = x + probability * (prediction - x)
         sparse = sparse_estimate(blend, probability, amount, condition.sigma, evidence.origin)

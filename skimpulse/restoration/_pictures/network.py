@@ -97,7 +97,7 @@ def _verdict(outputs: np.ndarray, view: View, x: Planes, prior: Planes, smoothin
     return Verdict(prior + LOGIT_UNIT * logit, prediction, kept)
 
 
-def _turned(planes: np.ndarray, orientation: int) -> np.ndarray:
+def _oriented(planes: np.ndarray, orientation: int) -> np.ndarray:
     """Return planes in one of four orientations. Each undoes itself."""
     planes = planes[..., ::-1, ::-1] if orientation % 2 else planes
     return planes.swapaxes(-1, -2) if orientation in (1, 2) else planes
@@ -118,7 +118,7 @@ class _Run:
         self.logit, self.first_verdict = verdict.logit, Verdict(*self._turned(verdict))
 
     def _turned(self, arrays: Iterable[np.ndarray]) -> list[np.ndarray]:
-        return [np.ascontiguousarray(_turned(planes, self.orientation)) for planes in arrays]
+        return [np.ascontiguousarray(_oriented(planes, self.orientation)) for planes in arrays]
 
     def refined(self, verdict: Verdict) -> Verdict:
         """Return the second stage's verdict, given an earlier one."""
@@ -145,7 +145,8 @@ def _run_stages(
         if runs:  # the next run would overwrite it
             runs[-1].hidden = runs[-1].hidden.copy()
         runs.append(_Run(stages, inputs, smoothing, orientation))
-    latest = deque([_mean([run.first_verdict for run in runs])], len(runs))
+    latest = deque([_mean([run.first_verdict for run in runs])], maxlen=len(runs))
+    # The last pass comes once for each orientation.
     for run in itertools.islice(itertools.cycle(runs), effort.passes + len(runs) - 1):
         latest.append(run.refined(latest[-1]))
     return _mean(latest)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._core.frames import IMAGE, Box, Frame, Operator, Pair, relative
 from ..._core.samples import to_dtype
+from . import compact
 from .classifier import ENCODER_REACH, REGION
 from .decision import repair
 from .grid import HALO_REGIONS, LARGEST_JOB
@@ -61,7 +62,7 @@ class Restorer(NetworkOperator):
             target = slice(len(allowed)), *relative(tile.pixels(job.regions), tile.inner)
             if self.outputs[0] is IMAGE:
                 values, changed, found = repair(
-                    evidence, verdict, profile.binary, self.settings.remove_gaussian
+                    evidence, verdict, profile.binary, self.settings.remove_gaussian, job.compact
                 )
                 changed = changed[:, *inner] & allowed
                 values = np.broadcast_to(values[:, *inner], changed.shape)[changed].astype(float)
@@ -73,4 +74,6 @@ class Restorer(NetworkOperator):
                 outs[-1][target] |= found[:, *inner] & allowed
 
     def _verdict(self, job: Job, evidence: Evidence) -> Verdict:
+        if job.compact:
+            return compact.assess(evidence)
         return assess(evidence, self.settings.effort(job.grey, job.smeared))

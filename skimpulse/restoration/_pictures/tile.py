@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._core.frames import Box, Frame, relative
 from .._windows import dilate
-from . import classifier
+from . import classifier, compact
 from .classifier import REGION
 from .extremes import true_extremes
 from .grid import (
@@ -24,7 +24,7 @@ from .grid import (
 )
 from .network import HALO, Effort, Evidence
 from .passes import HARDEST, ORIENTATIONS, Density
-from .profile import Profile
+from .profile import EVEN, Profile
 from .regions import Known, RegionNoise, region_noise
 from .samples import normalised
 
@@ -65,6 +65,8 @@ class Job(NamedTuple):
     chosen: np.ndarray
     grey: bool
     smeared: bool
+    #: Whether the compact network takes the place of the general one.
+    compact: bool = False
 
 
 class Tile:
@@ -107,14 +109,31 @@ class Tile:
             differs |= self.marks[1:] != self.marks[:1]
         return ~dilate(any_in_region(differs), HALO_REGIONS)
 
+    def compact_regions(self) -> np.ndarray:
+        """Return the regions whose noise, and the frame's, is what the compact network knows."""
+        settings, noise = self.settings, self.noise
+        profile, density = settings.profile, settings.density
+        light = not density.stuck and 0 < density.random < compact.LIGHT
+        plain = not (settings.sigma or profile.clean_channels or profile.binary)
+        everywhere = profile.coverage >= EVEN
+        if not (settings.large and len(self.x) == 3 and light and plain and everywhere):
+            return np.zeros_like(noise.active)
+        other = noise.smeared | noise.clumped | (noise.stuck_share > 0)
+        missing_or_out_of_range = ~((self.x >= 0) & (self.x <= 1))
+        other |= dilate(any_in_region(missing_or_out_of_range), HALO_REGIONS)
+        return (noise.random_share < compact.DENSEST) & ~other
+
     def jobs(self) -> Iterator[Job]:
         """Yield the work for each network."""
         wanted = self.wanted_regions()
         if not wanted.any():
             return
         grey = self.grey_regions()
+        light = wanted & ~grey & self.compact_regions()
+        for regions in covering_boxes(light, LARGEST_LEAN_JOB):
+            yield Job(regions, light, grey=False, smeared=False, compact=True)
         for is_grey, is_smeared in itertools.product([True, False], repeat=2):
-            chosen = wanted & (grey == is_grey) & (self.noise.smeared == is_smeared)
+            chosen = wanted & ~light & (grey == is_grey) & (self.noise.smeared == is_smeared)
             lean = is_grey and self.settings.effort(is_grey, is_smeared).orientations == 1
             for regions in covering_boxes(chosen, LARGEST_LEAN_JOB if lean else LARGEST_JOB):
                 yield Job(regions, chosen, is_grey, is_smeared)
@@ -139,7 +158,7 @@ class Tile:
 
     def evidence(self, job: Job) -> tuple[Evidence, Box]:
         """Return what the network needs for a job, and where the job's box lies in it."""
-        box = self.pixels(job.regions, HALO)
+        box = self.pixels(job.regions, compact.HALO if job.compact else HALO)
         settings = self.settings
         noise = RegionNoise(*(at_pixels(plane, box) for plane in self.noise))
         channels = slice(1) if job.grey else slice(None)

@@ -46,18 +46,18 @@ def windows(plane, step):
     return np.array([wide[i : i + rows, j : j + columns] for i, j in places])
 
 
-def shrink(plane, corners, threshold):
-    """The weighted mean of shrunken 16x16 blocks."""
+def shrink(plane, side, corners, threshold):
+    """The weighted mean of shrunken blocks that start 16 apart."""
     total, weights = np.zeros((2, *plane.shape))
-    taper = np.sin((np.arange(16) + 0.5) * np.pi / 16)
+    taper = np.sin((np.arange(side) + 0.5) * np.pi / side)
     for top, left in corners:
-        for y in range(top, plane.shape[0] - 15, 16):
-            for x in range(left, plane.shape[1] - 15, 16):
-                block = np.s_[y : y + 16, x : x + 16]
+        for y in range(top, plane.shape[0] - side + 1, 16):
+            for x in range(left, plane.shape[1] - side + 1, 16):
+                block = np.s_[y : y + side, x : x + side]
                 spectrum = fft.dctn(plane[block].astype(float), norm="ortho")
                 gain = spectrum**4 / (spectrum**4 + threshold**4)
                 weight = np.outer(taper, taper) / (1 + gain.sum())
                 gain[0, 0] = 1
                 total[block] += weight * fft.idctn(spectrum * gain, norm="ortho")
                 weights[block] += weight
-    return total[16:-16, 16:-16] / weights[16:-16, 16:-16]
+    return total[side:-side, side:-side] / weights[side:-side, side:-side]

@@ -7,15 +7,24 @@ errs in other places, so a weighted mean of the two beats both.
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from ..._simd.jit import helper, kernel
 from ..._simd.lanes import LANES, Lanes, fma, get, load, put, single
 from ..._simd.memory import aligned_empty
 
-BLOCK = 16
-#: Four grids of blocks, spread evenly in both directions, and how far each round moves them all.
-_CORNERS, _DRIFT = np.array([(0, 0), (4, 8), (8, 4), (12, 12)]), np.array([3, 5])
+#: The side of a block, and of one from `SCARCE` impulses on, where a small one holds too few good
+#: samples. Blocks of either size start `STEP` apart.
+BLOCK, WIDE_BLOCK, SCARCE, STEP = 16, 32, 0.8, 16
+#: For each size, grids of blocks that are spread evenly in both directions.
+_CORNERS = {
+    BLOCK: np.array([(0, 0), (4, 8), (8, 4), (12, 12)]),
+    WIDE_BLOCK: np.array([(0, 0), (8, 8)]),
+}
+#: How far each round moves the grids.
+_DRIFT = np.array([3, 5])
 #: Each round carries on this share of the last one's step, and so fewer are needed.
 _MOMENTUM = 0.7
 #: The weight that its opinion deserves beside the network's, by least squares on the training
@@ -39,8 +48,11 @@ def cosine_basis(size: int) -> np.ndarray:
     return (basis / np.linalg.norm(basis, axis=1, keepdims=True)).astype(np.float32)
 
 
-_BASES = np.array([cosine_basis(BLOCK), cosine_basis(BLOCK).T])
-_WINDOW = np.outer(*[np.sin((np.arange(BLOCK, dtype=np.float32) + 0.5) * np.pi / BLOCK)] * 2)
+@functools.cache
+def _tables(side: int) -> np.ndarray:
+    """The forward and the backward transform of a block, and its window."""
+    basis, arch = cosine_basis(side), np.sin((np.arange(side) + 0.5) * np.pi / side)
+    return np.array([basis, basis.T, np.outer(arch, arch)], np.float32)
 
 
 def sparse_weight(channels: int, amount: float, sigma: float = 0.0) -> float:
@@ -63,13 +75,14 @@ def sparse_estimate(
     first sample in the frame, keeps the blocks of neighbouring tiles in line.
     """
     mixing, (rows, columns) = cosine_basis(len(blend)), blend.shape[1:]
+    side = BLOCK if amount < SCARCE else WIDE_BLOCK
     current = before = smooth = blend
     for turn, threshold in enumerate(_thresholds(amount, sigma)):
         planes = _mixed(mixing, current + _MOMENTUM * (current - before))
-        padded = np.pad(planes, [(0, 0), (BLOCK, BLOCK), (BLOCK, BLOCK)], mode="reflect")
+        padded = np.pad(planes, [(0, 0), (side, side), (side, side)], mode="reflect")
         for plane in padded:
-            shrink(plane, (_CORNERS + turn * _DRIFT - origin) % BLOCK, threshold)
-        smooth = _mixed(mixing.T, padded[:, BLOCK : BLOCK + rows, BLOCK : BLOCK + columns])
+            shrink(plane, side, (_CORNERS[side] + turn * _DRIFT - origin) % STEP, threshold)
+        smooth = _mixed(mixing.T, padded[:, side : side + rows, side : side + columns])
         before, current = current, blend + probability * (smooth - blend)
     return smooth
 
@@ -88,10 +101,10 @@ def _mixed(matrix: np.ndarray, planes: np.ndarray) -> np.ndarray:
     return planes if len(planes) == 1 else np.einsum("ij,jyx->iyx", matrix, planes)
 
 
-def shrink(plane: np.ndarray, corners: np.ndarray, threshold: float) -> None:
-    """Replace a plane, but for a rim of `BLOCK`, by a weighted mean of its shrunken blocks."""
+def shrink(plane: np.ndarray, side: int, corners: np.ndarray, threshold: float) -> None:
+    """Replace a plane, but for a rim of `side`, by a weighted mean of its shrunken blocks."""
     sums = np.zeros((2, *plane.shape), np.float32)
-    _shrink(plane, corners, threshold**4, _BASES, _WINDOW, aligned_empty((2, BLOCK, BLOCK)), sums)
+    _shrink(plane, corners, threshold**4, _tables(side), aligned_empty((2, side, side)), sums)
     np.divide(sums[0], sums[1] + 1e-30, out=plane)
 
 
@@ -104,10 +117,11 @@ def _add_column(sums: tuple, row: Lanes, a: np.ndarray, i: int, k: int) -> tuple
 @helper
 def _product(a: np.ndarray, b: np.ndarray, top: int, left: int, out: np.ndarray) -> None:
     """Multiply `a` by the block of `b` at this corner, eight rows at a time."""
-    for x in range(0, BLOCK, LANES):
-        for i in range(0, BLOCK, 8):
+    side = len(a)
+    for x in range(0, side, LANES):
+        for i in range(0, side, 8):
             lower = upper = single(0), single(0), single(0), single(0)
-            for k in range(BLOCK):
+            for k in range(side):
                 row = load(b, (top + k, left + x))
                 lower = _add_column(lower, row, a, i, k)
                 upper = _add_column(upper, row, a, i + 4, k)
@@ -120,21 +134,20 @@ def _shrink(
     plane: np.ndarray,
     corners: np.ndarray,
     knee: float,
-    bases: np.ndarray,
-    window: np.ndarray,
+    tables: np.ndarray,
     room: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    forward, backward = bases[0], bases[1]
-    half, block = room[0], room[1]
+    forward, backward, window = tables[0], tables[1], tables[2]
+    half, block, side = room[0], room[1], len(window)
     for grid in range(len(corners)):
-        for top in range(corners[grid, 0], plane.shape[0] - BLOCK + 1, BLOCK):
-            for left in range(corners[grid, 1], plane.shape[1] - BLOCK + 1, BLOCK):
+        for top in range(corners[grid, 0], plane.shape[0] - side + 1, STEP):
+            for left in range(corners[grid, 1], plane.shape[1] - side + 1, STEP):
                 _product(forward, plane, top, left, half)
                 _product(half, backward, 0, 0, block)
                 mean, kept = block[0, 0], single(0)
-                for i in range(BLOCK):
-                    for x in range(0, BLOCK, LANES):
+                for i in range(side):
+                    for x in range(0, side, LANES):
                         value = load(block, (i, x))
                         fourth = fma(value, value, 1e-12) * fma(value, value, 1e-12)
                         gain = fourth / (fourth + knee)
@@ -148,8 +161,8 @@ def _shrink(
                 block[0, 0], weight = mean, 1 / (1 + count)
                 _product(backward, block, 0, 0, half)
                 _product(half, forward, 0, 0, block)
-                for i in range(BLOCK):
-                    for x in range(0, BLOCK, LANES):
+                for i in range(side):
+                    for x in range(0, side, LANES):
                         share, y = load(window, (i, x)) * weight, top + i
                         total = fma(load(block, (i, x)), share, load(sums, (0, y, left + x)))
                         put(sums, (0, y, left + x), total)

@@ -14,15 +14,16 @@ from pictures.mix import USUAL, Mix
 REPAIRS = [
     f"{colours}-{noise}" for colours in ("grey", "colour") for noise in ("any", "exact", "smeared")
 ]
+JUDGES = ["judge", "judge-hard", "judge-hot", "judge-small"]
 
 
 def make_task(args: argparse.Namespace) -> Task:
     """Return the network that the command line names."""
-    hard = args.network.endswith("-hard")
-    if args.network.startswith("judge"):
+    if args.network in JUDGES:
         from detectors.judge import Judge
+        from detectors.small_judge import SmallJudge
 
-        return Judge(hard)
+        return SmallJudge() if args.network == "judge-small" else Judge(args.network)
     from pictures.compact import Compact
     from pictures.regions import RegionClassifier
     from pictures.repair import Repair
@@ -33,7 +34,7 @@ def make_task(args: argparse.Namespace) -> Task:
         return Compact(scenes)
     mix = Mix(*(getattr(args, name) for name in Mix._fields))
     if args.network.startswith("regions"):
-        return RegionClassifier(scenes, hard, mix)
+        return RegionClassifier(scenes, args.network == "regions-hard", mix)
     colours, noise = args.network.split("-")
     return Repair(1 if colours == "grey" else 3, noise, scenes, mix)
 
@@ -42,8 +43,7 @@ def main() -> None:
     """Train as the command line says."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "network",
-        choices=[*REPAIRS, "colour-compact", "regions", "regions-hard", "judge", "judge-hard"],
+        "network", choices=[*REPAIRS, "colour-compact", "regions", "regions-hard", *JUDGES]
     )
     parser.add_argument("--steps", type=int, required=True)
     parser.add_argument("--decay", type=int, required=True, help="steps of falling learning rate")
@@ -57,7 +57,7 @@ def main() -> None:
     parser.add_argument("--start", type=Path, help="weights to start from")
     parser.add_argument("--folder", type=Path, default=Path("runs"), help="for all that is written")
     args = parser.parse_args()
-    if not args.network.startswith("judge") and args.photos is None:
+    if args.network not in JUDGES and args.photos is None:
         parser.error(f"{args.network} needs --photos")
 
     torch.set_num_threads(1)

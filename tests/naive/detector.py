@@ -36,3 +36,14 @@ def short_components(mask, seeds, max_length):
         if seeds[group].any() and np.ptp(np.argwhere(group), axis=0).max() < max_length:
             kept |= group
     return kept
+
+
+def candidates(values, usual, least, median, slope_share):
+    wide = np.pad(median, 1, "edge")
+    rises = np.abs([wide[1:-1, 2:] - wide[1:-1, :-2], wide[2:, 1:-1] - wide[:-2, 1:-1]])
+    clear = np.abs(values - usual) > least + slope_share * rises.max(axis=0)
+    return np.sign(values - usual) * clear
+
+
+def folded(planes):
+    return np.array([plane[i::2, j::2] for plane in planes for i in range(2) for j in range(2)])

@@ -162,3 +162,16 @@ def draw_exposure(rng: Rng) -> Exposure:
         integers,
         setting,
     )
+
+
+def with_hot_pixels(
+    rng: Rng, exposure: Exposure, shares: tuple[float, float] = (0.002, 0.06)
+) -> Exposure:
+    """Add hot pixels all over a frame, unless it holds sparse counts, which look the same."""
+    if not np.median(np.abs(np.diff(exposure.frame[::4]))):
+        return exposure
+    hit = rng.random(SHAPE) < log_uniform(rng, *shares)
+    heights = hit * rng.lognormal(rng.uniform(1.5, 4), rng.uniform(0.3, 1.5), SHAPE)
+    added = heights * np.median(exposure.sigma[::4, ::4])
+    added = np.rint(added) if exposure.integers else added
+    return exposure._replace(frame=exposure.frame + added, excess=exposure.excess + added)

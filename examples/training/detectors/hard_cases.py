@@ -11,6 +11,16 @@ from .outliers import draw_outliers
 from .scenes import SIDE, SIGMA_PER_FWHM, X, Y, draw_structures, gaussian_spots, rings
 
 OVERSAMPLING = 3
+#: How common each scene is.
+SCENES = {
+    "airy": 8,
+    "spotty": 2,
+    "thin": 2,
+    "overexposed": 1.5,
+    "slope": 2.5,
+    "noiseless": 2,
+    "speckle": 1,
+}
 
 
 def _airy_stars(rng: Rng, noise: float) -> np.ndarray:
@@ -29,14 +39,16 @@ def _airy_stars(rng: Rng, noise: float) -> np.ndarray:
     return ndimage.gaussian_filter(pixels, rng.uniform(0.1, 0.45))
 
 
-def _spotty_rings(rng: Rng, noise: float) -> tuple[np.ndarray, np.ndarray]:
+def _spotty_rings(
+    rng: Rng, noise: float, blur: tuple[float, float] = (0.3, 0.7)
+) -> tuple[np.ndarray, np.ndarray]:
     """Rings with a few strong grains, and where a spot cannot be told from such a grain."""
     distance, angle = log_uniform(rng, 30, 900), rng.uniform(0, 7)
     radius = np.hypot(Y - 32 - distance * np.sin(angle), X - 32 - distance * np.cos(angle))
     offsets = radius - distance - rng.uniform(-30, 30, (rng.integers(1, 5), 1, 1))
     rings = np.exp(-np.minimum((offsets / rng.uniform(0.5, 1.5)) ** 2, 60) / 2).sum(axis=0)
     grains = (rng.random(SHAPE) < log_uniform(rng, 0.02, 0.5)) * rng.lognormal(0, 1.3, SHAPE)
-    grains = ndimage.gaussian_filter(rings * grains, rng.uniform(0.3, 0.7))
+    grains = ndimage.gaussian_filter(rings * grains, rng.uniform(*blur))
     strength = noise * log_uniform(rng, 10, 1000)
     return strength * grains + noise * log_uniform(rng, 1.5, 30) * rings, 5 * strength * rings
 
@@ -54,24 +66,17 @@ def _overexposed_stars(rng: Rng, full: float) -> np.ndarray:
     return light
 
 
-def draw_hard_exposure(rng: Rng) -> Exposure:
+def draw_hard_exposure(rng: Rng, scenes: dict[str, float] = SCENES) -> Exposure:
     """Return a frame of one of these scenes."""
     level = log_uniform(rng, 2, 1e4)
     noise, grain, full, shot = np.sqrt(level), 0.0, np.inf, 1.0
-    weights = {
-        "airy": 8,
-        "spotty": 2,
-        "thin": 2,
-        "overexposed": 1.5,
-        "slope": 2.5,
-        "noiseless": 2,
-        "speckle": 1,
-    }
-    scene = pick(rng, weights)
+    scene = pick(rng, scenes)
     if scene == "airy":
         light = _airy_stars(rng, noise)
     elif scene == "spotty":
         light, grain = _spotty_rings(rng, noise)
+    elif scene == "counted grains":
+        light, grain = _spotty_rings(rng, noise, blur=(0.1, 0.45))
     elif scene == "thin":
         light = rings(rng, rng.uniform(1.2, 1.8), noise, grainy=False).counts
     elif scene == "overexposed":

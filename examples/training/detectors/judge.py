@@ -13,13 +13,11 @@ from skimpulse.restoration._detectors.candidates import RIM, Criteria
 from skimpulse.restoration._detectors.features import BLOCK, Planes, Sparsity, judge_inputs
 from skimpulse.restoration._windows import dilate
 
-from .frames import Exposure, draw_exposure
-from .hard_cases import draw_hard_exposure
+from .frames import Exposure
+from .phases import PHASES
 from .scenes import SIDE
 
-INPUTS, WIDTHS, DEPTHS, BATCH = 13, (16, 32, 48), (1, 2), 12
-#: So many of a batch are hard cases in the second phase.
-HARD_CASES = 4
+INPUTS, WIDTHS, DEPTHS = 13, (16, 32, 48), (1, 2)
 #: In standard deviations: more than the first is an outlier, less than the second is none.
 SURELY, SURELY_NOT = 3.0, 1.5
 #: The judge is asked only near candidates, so other pixels count for little.
@@ -66,13 +64,20 @@ def draw_sample(rng: Rng, exposure: Exposure) -> tuple[np.ndarray, np.ndarray, n
     return inputs, np.array([outlier, sharp]), np.array([weight, sharp_weight])
 
 
+def cross_entropy(logits: torch.Tensor, labels: np.ndarray, weights: np.ndarray) -> torch.Tensor:
+    """Return the weighted loss on a batch."""
+    targets, counted = torch.from_numpy(labels), torch.from_numpy(weights)
+    logits = logits.contiguous().float()
+    total = binary_cross_entropy_with_logits(logits, targets, counted, reduction="sum")
+    return total / len(labels) / 4
+
+
 class Judge(Task, UNet):
     """A small U-Net with two outputs: the log odds of an outlier, and of sharp signal."""
 
-    def __init__(self, hard: bool) -> None:
+    def __init__(self, phase: str) -> None:
         UNet.__init__(self, INPUTS, 2, WIDTHS, DEPTHS)
-        hard_cases = HARD_CASES if hard else 0
-        self.simulators = [draw_exposure] * (BATCH - hard_cases) + [draw_hard_exposure] * hard_cases
+        self.simulators = PHASES[phase]
 
     def loss(self, rng: Rng) -> torch.Tensor:
         """Simulate a batch and return the loss on it."""
@@ -80,8 +85,4 @@ class Judge(Task, UNet):
         inputs, labels, weights = map(np.float32, zip(*samples, strict=True))
         with torch.autocast("cpu", torch.bfloat16):
             logits, _ = self(as_maps(inputs))
-        labels, weights = torch.from_numpy(labels), torch.from_numpy(weights)
-        logits = logits.contiguous().float()
-        return (
-            binary_cross_entropy_with_logits(logits, labels, weights, reduction="sum") / BATCH / 4
-        )
+        return cross_entropy(logits, labels, weights)

@@ -63,7 +63,12 @@ def _track(rng: Rng, centre: np.ndarray) -> np.ndarray:
 
 
 def draw_outliers(
-    rng: Rng, features: np.ndarray, crowded: bool, widest_blot: float, demosaiced: bool
+    rng: Rng,
+    features: np.ndarray,
+    crowded: bool,
+    widest_blot: float,
+    demosaiced: bool,
+    crowd_shares: tuple[float, float] = (0.004, 0.25),
 ) -> np.ndarray:
     """Return bright outliers, in standard deviations of the noise.
 
@@ -92,7 +97,7 @@ def draw_outliers(
     if rng.random() < 0.03:  # a bad line; the limit on length decides about it later
         (layer if rng.random() < 0.5 else layer.T)[rng.integers(SIDE)] += log_uniform(rng, 15, 1000)
     if crowded:
-        hit = rng.random(layer.shape) < log_uniform(rng, 0.004, 0.25)
+        hit = rng.random(layer.shape) < log_uniform(rng, *crowd_shares)
         crowd = hit * rng.lognormal(rng.uniform(1, 4), rng.uniform(0.1, 1.8), layer.shape)
         if rng.random() < 0.4:  # gamma spots, which the scintillator spreads a little
             spots = (rng.random(layer.shape) < 0.003) * rng.lognormal(5, 1.2, layer.shape)

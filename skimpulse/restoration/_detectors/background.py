@@ -51,8 +51,12 @@ class Background(NamedTuple):
             return cls(*whole)
         masked = None if frame.masked is None else frame.masked[channel]
         missing = np.ascontiguousarray(Frame(frame.data[channel], masked).missing())
-        values = as_float(np.array(frame.data[channel], native(frame.data.dtype), order="C"))
+        # Kernels are compiled for plain, writable arrays. Only filling writes to this one.
+        values = as_float(
+            np.require(frame.data[channel], native(frame.data.dtype), ["C", "A", "W", "E"])
+        )
         if missing.any():
+            values = values.copy()
             fill_holes(values[None], missing[None].copy(), NOISE_REACH, True)
         return cls.about(values, missing)
 
@@ -60,8 +64,8 @@ class Background(NamedTuple):
     def about(cls, values: np.ndarray, missing: np.ndarray) -> Background:
         """Measure a finite plane of floats."""
         median = median_5x5(values)
-        scatter = median_5x5(np.abs(values - median))
-        noise = neighbours.median(scatter, WIDE_STEP)
+        distance = values - median
+        noise = neighbours.median(median_5x5(np.abs(distance, out=distance)), WIDE_STEP)
         noise *= SIGMA_PER_SCATTER
         return cls(values, missing, median, neighbours.median(median, WIDE_STEP), noise)
 

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._simd.jit import kernel
+from ..._simd.lanes import get, maximum, minimum
 from .background import Background
 
 #: An outlier lies within this many pixels of a candidate.
@@ -26,11 +28,16 @@ class Criteria(NamedTuple):
     signs: tuple[int, ...] = (1, -1)
     max_length: int = 48
 
-    def least_excess(self, noise: np.ndarray, integers: bool) -> np.ndarray | float:
-        """Return how far a candidate lies from its surroundings."""
+    def bars(self, integers: bool) -> tuple[float, float]:
+        """Return the least excess in standard deviations of the noise, and in the data's units."""
         if self.absolute_threshold is not None:
-            return self.absolute_threshold
-        return self.threshold * (np.maximum(noise, LEAST_INTEGER_NOISE) if integers else noise)
+            return 0.0, self.absolute_threshold
+        return self.threshold, self.threshold * LEAST_INTEGER_NOISE * integers
+
+    def least_excess(self, noise: np.ndarray, integers: bool) -> np.ndarray:
+        """Return how far a candidate lies from its surroundings."""
+        sigmas, floor = self.bars(integers)
+        return np.maximum(sigmas * noise, floor)
 
 
 def find_candidates(
@@ -40,25 +47,39 @@ def find_candidates(
 
     With `wide`, spots that lift the 5x5 median count too.
     """
-    residual = background.values - background.median
+    values, missing, median, level, noise = background
+    usual = median
     if wide:
-        height = background.values - background.level
-        residual = np.where(np.abs(height) > np.abs(residual), height, residual)
-    least = criteria.least_excess(background.noise, integers)
-    signs = np.zeros(residual.shape, np.int8)
-    places = np.flatnonzero((np.abs(residual) > least) & ~background.missing)
+        usual = np.where(np.abs(values - level) > np.abs(values - median), level, median)
     slope_share = SLOPE_SHARE if criteria.absolute_threshold is None else 0.0
-    margins = np.abs(residual.ravel()[places]) - np.broadcast_to(least, residual.shape).flat[places]
-    places = places[margins > slope_share * _local_range(background.median, places)]
-    signs.ravel()[places] = np.sign(residual.ravel()[places])
+    signs = np.zeros(values.shape, np.int8)
+    # As an array, they have the dtype of the samples.
+    bars = np.array([*criteria.bars(integers), slope_share], values.dtype)
+    _sieve(values, usual, noise, median, bars, signs)
+    signs[missing] = 0
     return signs
 
 
-def _local_range(plane: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """The greater of the differences across each place, along its row and its column."""
-    rows, columns = plane.shape
-    y, x = np.divmod(places, columns)
-    flat = plane.ravel()
-    across = flat[places + (x < columns - 1)] - flat[places - (x > 0)]
-    down = flat[places + columns * (y < rows - 1)] - flat[places - columns * (y > 0)]
-    return np.maximum(np.abs(across), np.abs(down))
+@kernel
+def _sieve(
+    values: np.ndarray,
+    usual: np.ndarray,
+    noise: np.ndarray,
+    median: np.ndarray,
+    bars: np.ndarray,
+    signs: np.ndarray,
+) -> None:
+    (rows, columns), sigmas, floor, slope_share = values.shape, bars[0], bars[1], bars[2]
+    for y in range(rows):
+        above, below = maximum(y - 1, 0), minimum(y + 1, rows - 1)
+        for x in range(columns):
+            residual = get(values, (y, x)) - get(usual, (y, x))
+            margin = abs(residual) - maximum(sigmas * get(noise, (y, x)), floor)
+            if margin > 0:
+                left, right = maximum(x - 1, 0), minimum(x + 1, columns - 1)
+                across, down = (
+                    median[y, right] - median[y, left],
+                    median[below, x] - median[above, x],
+                )
+                if margin > slope_share * maximum(abs(across), abs(down)):
+                    signs[y, x] = 1 if residual > 0 else -1

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from ..._core.frames import Box, Pair
+from ..._core.frames import Box, Pair, split
 from .._windows import dilate
 from .candidates import RIM
 
@@ -23,13 +23,12 @@ LARGE = 72
 BATCH = (LARGE * GRID + 2 * HALO) ** 2
 #: Cells that meet when grown by this much are cheaper in one box than in two.
 NEAR = 2
+_SIDE_BY_SIDE = ndimage.generate_binary_structure(2, 1)
 
 
 def batches_of_boxes(candidates: np.ndarray) -> Iterator[tuple[np.ndarray, Pair]]:
     """Cover the candidates and their rims. Yield the corners of equal boxes, and their shape."""
     y, x = np.divmod(np.flatnonzero(candidates), candidates.shape[1])
-    if not len(y):
-        return
     # A cell holds the candidates whose rims begin in it.
     y, x = (y - RIM) // GRID, (x - RIM) // GRID
     top, left = y.min(), x.min()
@@ -37,7 +36,8 @@ def batches_of_boxes(candidates: np.ndarray) -> Iterator[tuple[np.ndarray, Pair]
     cells[y - top, x - left] = True
 
     corners_by_shape = defaultdict(list)
-    for rows, columns in itertools.product(*map(_even_parts, cells.shape)):
+    parts = (split(slice(0, length), LARGE) for length in cells.shape)
+    for rows, columns in itertools.product(*parts):
         for box in _cheapest_boxes(cells[rows, columns]):
             corner = top + rows.start + box[0].start, left + columns.start + box[1].start
             corners_by_shape[_shape(box)].append(corner)
@@ -47,16 +47,11 @@ def batches_of_boxes(candidates: np.ndarray) -> Iterator[tuple[np.ndarray, Pair]
             yield GRID * np.array(corners[start : start + most]), shape
 
 
-def _even_parts(length: int) -> list[slice]:
-    count = -(-length // LARGE)
-    return [slice(k * length // count, (k + 1) * length // count) for k in range(count)]
-
-
 def _cheapest_boxes(cells: np.ndarray) -> list[Box]:
     """Return a box of cells for each group of them, or one for all."""
     if not cells.any():
         return []
-    groups, _ = ndimage.label(dilate(cells, NEAR))
+    groups, _ = ndimage.label(dilate(cells, NEAR), _SIDE_BY_SIDE)
     choices = ndimage.find_objects(groups * cells), ndimage.find_objects(cells.view(np.uint8))
     return min(choices, key=lambda boxes: sum(_cost(_shape(box)) for box in boxes))
 

@@ -9,12 +9,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from ..._network.neighbours import padded, window
+from ..._network.neighbours import median_of, padded, window
 from ..._simd.elementary import log2
 from ..._simd.jit import helper, kernel
-from ..._simd.lanes import LANES, Lanes, absolute, load, maximum, minimum, single, store, where
-from ..._simd.sorting import median9, sort3
+from ..._simd.lanes import LANES, Lanes, absolute, get, load, maximum, minimum, single, store, where
 from .background import Background
 
 #: Sparse counts are described over squares of `BLOCKS` x `BLOCKS` blocks of `BLOCK` pixels.
@@ -25,6 +25,8 @@ LEAST_UNIT = 0.3
 #: Ratios are cut off here, far above any that the judge tells apart.
 LARGEST_RATIO = 1e5
 PIXEL_INPUTS = 7
+#: Where the `main_inputs` stand among them.
+MAIN_INPUTS = [0, 1, 5, 6]
 
 
 class Setting(NamedTuple):
@@ -64,10 +66,10 @@ class Sparsity(NamedTuple):
     @classmethod
     def of(cls, background: Background) -> Sparsity:
         """Measure a plane whose corner lies on the grid of blocks."""
-        sizes = np.abs(background.values - background.median)
-        known = ~background.missing
-        nonzero = (sizes > 0) & known
-        logs = np.log(np.where(nonzero, sizes, 1))
+        sizes, known = background.values - background.median, ~background.missing
+        sizes[background.missing] = 0
+        nonzero = np.abs(sizes, out=sizes) > 0
+        logs = np.log(np.add(sizes, ~nonzero, out=sizes), out=sizes)
         log_sum, count, area = (wide_sums(plane) for plane in (logs, nonzero, known))
         typical = np.exp(log_sum / np.maximum(count, 1)).astype(sizes.dtype)
         return cls(
@@ -76,27 +78,52 @@ class Sparsity(NamedTuple):
         )
 
 
+class Scene(NamedTuple):
+    """All that a judge looks at in one plane."""
+
+    background: Background
+    sparsity: Sparsity
+    #: The heights in the other colours, or in the neighbouring slices.
+    companions: list[np.ndarray]
+    integers: bool
+    setting: Setting
+
+
+def block_sums(plane: np.ndarray) -> np.ndarray:
+    """Return the sum over each block."""
+    sums = np.empty([-(-side // BLOCK) for side in plane.shape])
+    _add_blocks(np.ascontiguousarray(plane), np.empty(sums.shape[1] * BLOCK, np.float32), sums)
+    return sums
+
+
 def wide_sums(plane: np.ndarray) -> np.ndarray:
     """Return, for each block, the sum over the square of blocks round it."""
-    sums = np.zeros([-(-side // BLOCK) + BLOCKS - 1 for side in plane.shape])
-    _add_blocks(plane, sums[BLOCKS // 2 :, BLOCKS // 2 :])
-    # A running sum would round differently in each tile.
-    for _ in range(2):
-        sums = np.sum([sums[k : len(sums) - BLOCKS + 1 + k] for k in range(BLOCKS)], axis=0).T
+    return neighbourhood_sums(block_sums(plane))
+
+
+def neighbourhood_sums(sums: np.ndarray) -> np.ndarray:
+    """Do as `wide_sums`, given a value for each block."""
+    # A running sum, as in uniform_filter, would round differently in each tile.
+    for axis in 0, 1:
+        sums = ndimage.correlate1d(sums, np.ones(BLOCKS), axis, mode="constant")
     return sums
 
 
 @kernel
-def _add_blocks(plane: np.ndarray, sums: np.ndarray) -> None:
-    for y in range(len(plane)):
-        row = plane[y]
-        for block in range(len(row) // BLOCK):
+def _add_blocks(plane: np.ndarray, columns: np.ndarray, sums: np.ndarray) -> None:
+    """Sum down the rows of a block first, which vectorises."""
+    for top in range(0, len(plane), BLOCK):
+        for x in range(len(columns)):
+            columns[x] = 0
+        for y in range(top, minimum(top + BLOCK, len(plane))):
+            row = plane[y]
+            for x in range(len(row)):
+                columns[x] += row[x]
+        for block in range(len(columns) // BLOCK):
             total = np.float32(0)
             for k in range(BLOCK):
-                total += row[np.uintp(block * BLOCK + k)]
-            sums[y // BLOCK, block] += total
-        for x in range(len(row) - len(row) % BLOCK, len(row)):
-            sums[y // BLOCK, x // BLOCK] += row[x]
+                total += get(columns, (block * BLOCK + k,))
+            sums[top // BLOCK, block] = total
 
 
 def judge_inputs(
@@ -128,6 +155,26 @@ def _signed_log(ratio: Lanes) -> Lanes:
     return where(ratio < 0.0, 0.0 - size, size)
 
 
+@helper
+def _laplacian(h: tuple) -> Lanes:
+    return h[4] - (h[1] + h[3] + h[5] + h[7]) * 0.25
+
+
+@helper
+def main_inputs(residual: Lanes, h: tuple, scale: Lanes) -> tuple[Lanes, ...]:
+    """Return the residual, the height, and the height and the Laplacian over the local peak.
+
+    `h` is the window of heights, and `scale` is the outliers' sign over the unit.
+    """
+    largest = absolute(h[0])
+    for height in h[1:]:
+        largest = maximum(largest, absolute(height))
+    peak, height = _bounded(largest * absolute(scale)) + 3.0, _bounded(h[4] * scale)
+    logs = _signed_log(_bounded(residual * scale)), _signed_log(height)
+    laplacian = _bounded(_laplacian(h) * scale)
+    return logs[0], logs[1], 2.0 * height / peak, 2.0 * laplacian / peak
+
+
 @kernel
 def _pixel_inputs(
     residuals: np.ndarray,
@@ -139,23 +186,12 @@ def _pixel_inputs(
     for y in range(out.shape[1]):
         for x in range(0, out.shape[2], LANES):
             h, scale = window(heights, 0, y, x, 1), 1.0 / load(units, (0, y + 1, x + 1))
-            top, middle, bottom = (
-                sort3(h[0], h[1], h[2]),
-                sort3(h[3], h[4], h[5]),
-                sort3(h[6], h[7], h[8]),
-            )
-            highest = maximum(maximum(top[2], middle[2]), bottom[2])
-            lowest = minimum(minimum(top[0], middle[0]), bottom[0])
-            peak = _bounded(maximum(highest, 0.0 - lowest) * scale) + 3.0
-            above_median = _bounded((h[4] - median9(top, middle, bottom)) * scale)
-            laplacian = _bounded((h[4] - (h[1] + h[3] + h[5] + h[7]) * 0.25) * scale)
-            residual = _bounded(load(residuals, (0, y + 1, x + 1)) * scale)
-            height = _bounded(h[4] * scale)
-            companion = _bounded(load(companions, (0, y + 1, x + 1)) * scale)
-            store(out, (0, y, x), _signed_log(residual))
-            store(out, (1, y, x), _signed_log(height))
-            store(out, (2, y, x), _signed_log(above_median))
-            store(out, (3, y, x), _signed_log(laplacian))
-            store(out, (4, y, x), _signed_log(companion))
-            store(out, (5, y, x), 2.0 * height / peak)
-            store(out, (6, y, x), 2.0 * laplacian / peak)
+            main = main_inputs(load(residuals, (0, y + 1, x + 1)), h, scale)
+            companion = load(companions, (0, y + 1, x + 1))
+            store(out, (0, y, x), main[0])
+            store(out, (1, y, x), main[1])
+            store(out, (2, y, x), _signed_log(_bounded((h[4] - median_of(h)) * scale)))
+            store(out, (3, y, x), _signed_log(_bounded(_laplacian(h) * scale)))
+            store(out, (4, y, x), _signed_log(_bounded(companion * scale)))
+            store(out, (5, y, x), main[2])
+            store(out, (6, y, x), main[3])

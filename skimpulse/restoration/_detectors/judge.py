@@ -1,18 +1,26 @@
-"""Running the judge near candidates; ``examples/training/detectors/judge.py`` defines it."""
+"""Running the large judge near candidates; ``examples/training/detectors/judge.py`` defines it."""
 
 from __future__ import annotations
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.borders import sources
+from ..._core.frames import Pair
+from ..._network.maps import Maps, Workspace
 from ..._network.unet import UNet, load_weights
 from ..._simd.jit import kernel
-from .background import Background
+from .._windows import dilate
+from .candidates import RIM
 from .cover import GRID, HALO, SMALL, batches_of_boxes
-from .features import BLOCK, Planes, Setting, Sparsity, judge_inputs
+from .features import BLOCK, Planes, Scene, Sparsity, judge_inputs
+from .verdicts import thresholded
+
+#: The receptive field of the decoder alone, on the network's grid.
+DECODER_HALO = 4
+
+_SPACE = Workspace()
 
 
 @functools.cache
@@ -20,32 +28,35 @@ def _network() -> UNet:
     return UNet(load_weights(__package__, "judge.npz"))
 
 
-class Scene(NamedTuple):
-    """All that the judge looks at in one plane."""
-
-    background: Background
-    sparsity: Sparsity
-    #: The heights in the other colours, or in the neighbouring slices.
-    companions: list[np.ndarray]
-    integers: bool
-    setting: Setting
-
-
-def judge(scene: Scene, candidates: np.ndarray, sign: int) -> np.ndarray:
-    """Return the log odds of an outlier of this sign, and of sharp signal, near the candidates.
-
-    The network knows bright outliers only, so dark ones are shown to it negated. That makes the
-    two polarities exact mirror images.
-    """
-    odds = np.full((2, *candidates.shape), -np.inf, np.float32)
-    for corners, (height, width) in batches_of_boxes(candidates):
-        outputs, _ = _network()(_inputs(scene, sign, corners, height, width))
-        for k, (top, left) in enumerate(corners):
+def run_large_judge(scene: Scene, asked: np.ndarray, sign: int, verdicts: np.ndarray) -> None:
+    """Write the stacked `Verdicts` at these candidates and their rims."""
+    near = dilate(asked, RIM)
+    for corners, shape in batches_of_boxes(asked):
+        boxes = thresholded(log_odds(scene, sign, corners, shape))
+        for (top, left), part in zip(corners.tolist(), boxes.transpose(2, 0, 1, 3), strict=True):
             y, x = max(top, 0), max(left, 0)
-            target = odds[:, y : top + height, x : left + width]
-            part = outputs[:, HALO + y - top :, k * (width + 2 * HALO) + HALO + x - left :]
-            target[...] = part[:, : target.shape[1], : target.shape[2]]
-    return odds
+            box = np.s_[y : top + shape[0], x : left + shape[1]]
+            rows, columns = near[box].shape
+            part = part[:, y - top :, x - left :][:, :rows, :columns]
+            np.copyto(verdicts[:, *box], part, where=near[box])
+
+
+def log_odds(scene: Scene, sign: int, corners: np.ndarray, shape: Pair) -> np.ndarray:
+    """Return the two outputs in boxes of one shape, as (2, rows, boxes, columns)."""
+    levels = _network().levels(_inputs(scene, sign, corners, *shape))
+    trimmed = [_trimmed(maps, level, len(corners)) for level, maps in enumerate(levels)]
+    outputs, _ = _network().decoded(trimmed)
+    inner = slice(DECODER_HALO, -DECODER_HALO)
+    return outputs.reshape(2, outputs.shape[1], len(corners), -1)[:, inner, :, inner]
+
+
+def _trimmed(maps: Maps, level: int, count: int) -> Maps:
+    """Cut the halo of each of `count` boxes down to what the decoder sees."""
+    spare = (HALO - DECODER_HALO) >> level
+    boxes = maps.pixels.reshape(maps.rows, count, -1, maps.depth)[spare:-spare, :, spare:-spare]
+    out = _SPACE.maps(level, len(boxes), count * boxes.shape[2], maps.depth)
+    out.pixels.reshape(boxes.shape)[...] = boxes
+    return out.with_zero_rim()
 
 
 def _inputs(

@@ -14,6 +14,7 @@ from .._windows import dilate
 from . import continuity, cover, nearest
 from .background import NOISE_REACH, Background, median_5x5
 from .candidates import RIM, Criteria
+from .crowds import CROWD_REACH, suits_small_judge
 from .features import SPARSITY_REACH, Setting
 from .spots import find_spots
 from .transients import find_transients
@@ -34,7 +35,8 @@ class OutlierOperator(Operator):
     temporal: bool = False
     outputs: tuple[np.dtype | None, ...] = (IMAGE,)
 
-    # The sums of the judge's layers round alike only if tiles start on this grid.
+    # Blocks, and the small judge's Winograd tiles, then lie alike in every tile. The large judge's
+    # boxes follow the candidates, so its odds can differ by rounding.
     grid = 16
 
     def __post_init__(self) -> None:
@@ -47,6 +49,8 @@ class OutlierOperator(Operator):
         reach += self.criteria.max_length + RIM + cover.HALO + SPARSITY_REACH
         if self.temporal:
             reach *= self.period
+        elif suits_small_judge(self.setting):
+            reach += CROWD_REACH
         self.depth = (reach + -reach % self.grid,) * 2
 
     def most_threads(self, dtype: np.dtype) -> int:
@@ -152,6 +156,6 @@ def _nearest_good(
         # float64 cannot hold every 64-bit integer.
         values = plane.astype(native(plane.dtype), order="C")
         level = median_5x5(values)
-    bad = found | background.missing
-    medians = nearest.nearest_medians(values, bad, *places, level[places])
-    return continuity.continued(values, bad, *places, medians, level[places])
+    bad, levels = found | background.missing, level[places]
+    medians = nearest.nearest_medians(values, bad, *places, levels)
+    return continuity.continued(values, bad, *places, medians, levels)

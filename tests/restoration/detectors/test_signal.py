@@ -40,6 +40,14 @@ def test_undersampled_stars_stay_and_hits_among_them_go(rng):
     assert found(frame + 600 * hit)[hit].mean() > 0.95
 
 
+def test_stars_stay_amid_many_hot_pixels(rng):
+    signal = star_field(rng, 2)
+    hot = (rng.random(signal.shape) < 0.015) * rng.uniform(100, 2000, signal.shape)
+    frame = rng.poisson(signal + 100)
+    lost = (frame - si.remove_outliers(frame + hot))[hot == 0]
+    assert lost.sum() < 0.03 * signal.sum()
+
+
 def test_stars_on_a_bayer_mosaic_stay(rng):
     response = np.tile([[0.6, 1], [1, 0.5]], (120, 120))
     signal = star_field(rng, 3) * response

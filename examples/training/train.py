@@ -14,7 +14,7 @@ from pictures.mix import USUAL, Mix
 REPAIRS = [
     f"{colours}-{noise}" for colours in ("grey", "colour") for noise in ("any", "exact", "smeared")
 ]
-JUDGES = ["judge", "judge-hard", "judge-hot", "judge-small"]
+JUDGES = ["judge", "judge-hard", "judge-hot", "judge-sparse", "judge-small"]
 
 
 def make_task(args: argparse.Namespace) -> Task:

@@ -94,12 +94,12 @@ def _noiseless(rng: Rng) -> Exposure:
     )
 
 
-def draw_exposure(rng: Rng) -> Exposure:
+def draw_exposure(rng: Rng, sparse_share: float = 0.17) -> Exposure:
     """Return a frame. Some are negated, since the judge is asked about bright outliers only."""
     if rng.random() < 0.03:
         return _noiseless(rng)
     setting, fwhm = _draw_setting(rng)
-    sparse = rng.random() < 0.17
+    sparse = rng.random() < sparse_share
     crowded = not sparse and rng.random() < 0.14
     level, light = _draw_light(rng, fwhm, sparse, crowded)
     counts = level + light.counts

@@ -22,7 +22,7 @@ from .verdicts import thresholded
 #: The rows that it takes at once, in blocks.
 BAND = 72
 #: It knows less of signal than the large judge, so its outliers need this much more log odds.
-CAUTION = 1.0
+CAUTION = 0.75
 
 
 @functools.cache

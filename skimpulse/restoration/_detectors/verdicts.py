@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 #: The log odds from which a pixel is an outlier. Training favours signal, which this partly undoes.
-OUTLIER = -1.5
+OUTLIER = -1.25
 #: For the limit on length, a track goes on through pixels with at least these log odds.
 CONTINUES = -3.5
 

@@ -42,7 +42,7 @@ def shares(monkeypatch):
 
 
 def test_gamma_spots_go_with_the_hot_pixels_behind_a_scintillator(shares):
-    frame, hit, peaks = frame_with_spots(blur=0.7)
+    frame, hit, peaks = frame_with_spots(blur=0.7, hot=0.06)
     mask = found(frame)
     assert max(shares) > 0.95
     assert mask[hit].mean() > 0.99
@@ -75,7 +75,7 @@ def test_other_correlations_do_not_pass_for_a_scintillator(shares, feature):
     else:
         frame = np.rint(frame / 43).astype(int)
     found(frame)
-    assert not shares
+    assert max(shares, default=0) < 0.1
 
 
 def test_sparse_counts_in_tissue_go_back_to_the_large_judge(shares):

@@ -140,6 +140,12 @@ def split(span: slice, most: int, grid: int = 1) -> list[slice]:
     return [slice(at, min(at + step, span.stop)) for at in range(span.start, span.stop, step)]
 
 
+def widened(box: Box, reach: int) -> Box:
+    """Return a box with a rim. It starts within the frame, and may end beyond it."""
+    rows, columns = (slice(max(part.start - reach, 0), part.stop + reach) for part in box)
+    return rows, columns
+
+
 def relative(box: Box, outer: Box) -> Box:
     """Return where a box lies within another."""
     rows, columns = (

@@ -10,7 +10,7 @@ from unet import UNet, as_maps, joined
 from skimpulse._core.frames import Frame
 from skimpulse.restoration._detectors.background import Background
 from skimpulse.restoration._detectors.candidates import RIM, Criteria
-from skimpulse.restoration._detectors.features import BLOCK, Planes, Sparsity, judge_inputs
+from skimpulse.restoration._detectors.features import Planes, Sparsity, judge_inputs, spread
 from skimpulse.restoration._windows import dilate
 
 from .frames import Exposure
@@ -48,7 +48,7 @@ def draw_sample(rng: Rng, exposure: Exposure) -> tuple[np.ndarray, np.ndarray, n
     if exposure.companion is not None:
         companion = companion - Background.of(Frame(stack), 1).level
     planes = Planes(own.values - own.median, own.values - own.level, companion, own.noise)
-    sparsity = Sparsity(*(a.repeat(BLOCK, 0).repeat(BLOCK, 1) for a in Sparsity.of(own)))
+    sparsity = Sparsity(*(spread(a, own.values.shape) for a in Sparsity.of(own)))
     inputs = joined(judge_inputs(planes, sparsity, exposure.integers, exposure.setting))
 
     outlier, sharp = excess > SURELY * sigma, clean.values - clean.median > SURELY_NOT * own.noise

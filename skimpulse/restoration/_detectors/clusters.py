@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from ..._core.frames import Box
+from ..._core.frames import Box, widened
 from .._windows import dilate
 
 #: The widest cluster that can be filled. Anything wider, but for a thin line, is a gap or a shadow.
@@ -29,7 +29,7 @@ def _groups(mask: np.ndarray) -> Iterator[tuple[Box, np.ndarray, np.ndarray, np.
     """Yield each connected group's box, and in it the group and the two rings round it."""
     labels, _ = ndimage.label(mask, np.ones((3, 3)))
     for label, bounds in enumerate(ndimage.find_objects(labels), 1):
-        rows, columns = (slice(max(part.start - 2, 0), part.stop + 2) for part in bounds)
+        rows, columns = widened(bounds, 2)
         group = labels[rows, columns] == label
         extent = max(part.stop - part.start for part in bounds)
         near, far = dilate(group, 1), dilate(group, 2)

@@ -23,7 +23,6 @@ LARGE = 72
 BATCH = (LARGE * GRID + 2 * HALO) ** 2
 #: Cells that meet when grown by this much are cheaper in one box than in two.
 NEAR = 2
-_SIDE_BY_SIDE = ndimage.generate_binary_structure(2, 1)
 
 
 def batches_of_boxes(candidates: np.ndarray) -> Iterator[tuple[np.ndarray, Pair]]:
@@ -51,7 +50,7 @@ def _cheapest_boxes(cells: np.ndarray) -> list[Box]:
     """Return a box of cells for each group of them, or one for all."""
     if not cells.any():
         return []
-    groups, _ = ndimage.label(dilate(cells, NEAR), _SIDE_BY_SIDE)
+    groups, _ = ndimage.label(dilate(cells, NEAR))
     choices = ndimage.find_objects(groups * cells), ndimage.find_objects(cells.view(np.uint8))
     return min(choices, key=lambda boxes: sum(_cost(_shape(box)) for box in boxes))
 

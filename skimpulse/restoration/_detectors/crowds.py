@@ -14,13 +14,13 @@ from .._windows import dilate
 from .background import Background
 from .candidates import RIM
 from .features import (
-    BLOCK,
     BLOCKS,
     SPARSITY_REACH,
     Scene,
     Setting,
     block_sums,
     neighbourhood_sums,
+    spread,
     wide_sums,
 )
 from .judge import run_large_judge
@@ -52,25 +52,24 @@ def judged(scene: Scene, candidates: np.ndarray, asked: np.ndarray, sign: int) -
     two polarities exact mirror images.
     """
     masks = np.zeros((len(Verdicts._fields), *candidates.shape), bool)
-    verdicts, crowd = Verdicts(*masks), _crowded_blocks(scene, candidates, asked)
-    if crowd.any():
+    verdicts = Verdicts(*masks)
+    crowd = _crowded_blocks(scene, candidates, asked) if suits_small_judge(scene.setting) else None
+    if crowd is not None and crowd.any():
         run_small_judge(scene, dilate(crowd, BLOCKS // 2), sign, masks)
         spared = wide_sums(candidates & ~verdicts.outlier)
         unsettled = ~crowd | (spared > MOST_SPARED * wide_sums(candidates))
         masks &= dilate(asked, RIM)
-        rows, columns = asked.shape
-        asked = asked & unsettled.repeat(BLOCK, 1).repeat(BLOCK, 0)[:rows, :columns]
+        asked = asked & spread(unsettled, asked.shape)
     if asked.any():
         run_large_judge(scene, asked, sign, masks)
     return verdicts
 
 
 def _crowded_blocks(scene: Scene, candidates: np.ndarray, asked: np.ndarray) -> np.ndarray:
-    """The blocks that need verdicts and suit the small judge."""
-    blocks = (block_sums(asked) > 0) & suits_small_judge(scene.setting)
+    """The blocks that need verdicts and show the signs of a scintillator."""
     count = _smoothed_wide_sums(candidates)
     # Each test is dearer than the last.
-    blocks &= count >= LEAST_CROWD
+    blocks = (block_sums(asked) > 0) & (count >= LEAST_CROWD)
     if blocks.any():
         least_lone = np.maximum(LEAST_CROWD, LEAST_LONE_SHARE * count)
         blocks &= _smoothed_wide_sums(_lone(candidates)) >= least_lone

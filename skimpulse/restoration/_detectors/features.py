@@ -96,6 +96,11 @@ def block_sums(plane: np.ndarray) -> np.ndarray:
     return sums
 
 
+def spread(blocks: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return a plane of this shape, in which each pixel has its block's value."""
+    return blocks.repeat(BLOCK, 1).repeat(BLOCK, 0)[: shape[0], : shape[1]]
+
+
 def wide_sums(plane: np.ndarray) -> np.ndarray:
     """Return, for each block, the sum over the square of blocks round it."""
     return neighbourhood_sums(block_sums(plane))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core.borders import native
-from ..._core.frames import IMAGE, Box, Frame, Operator, Pair
+from ..._core.frames import IMAGE, Box, Frame, Operator, Pair, widened
 from ..._core.samples import to_dtype
 from .._windows import dilate
 from . import continuity, cover, nearest
@@ -101,8 +101,7 @@ class OutlierOperator(Operator):
     def _judged_box(self, inner: Box) -> Box:
         """The pixels whose verdicts can bear on a box."""
         reach = self.period * (FILL_REACH + self.grow) + self.criteria.max_length + RIM
-        rows, columns = (slice(max(part.start - reach, 0), part.stop + reach) for part in inner)
-        return rows, columns
+        return widened(inner, reach)
 
     def _by_time(self, part: Frame) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         integers = part.data.dtype.kind != "f"

@@ -1,6 +1,6 @@
 """Running the small judge; ``examples/training/detectors/small_judge.py`` defines it.
 
-It works on quads of 2x2 pixels, and takes a fifth of the large judge's time.
+It works on quads of 2x2 pixels, and takes about a quarter of the large judge's time.
 """
 
 from __future__ import annotations
@@ -10,13 +10,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._core.frames import Box, relative, split
+from ..._core.frames import Box, relative, split, widened
 from ..._network.neighbours import padded, window
 from ..._network.unet import UNet, load_weights, pad_to_grid
 from ..._simd.jit import kernel
 from ..._simd.lanes import LANES, get, load, put
 from .cover import GRID, HALO
-from .features import BLOCK, LEAST_UNIT, MAIN_INPUTS, Scene, main_inputs
+from .features import BLOCK, LEAST_UNIT, MAIN_INPUTS, Scene, main_inputs, spread
 from .verdicts import thresholded
 
 #: The rows that it takes at once, in blocks.
@@ -33,10 +33,10 @@ def _network() -> UNet:
 def run_small_judge(scene: Scene, blocks: np.ndarray, sign: int, verdicts: np.ndarray) -> None:
     """Write the stacked `Verdicts`, at least in these blocks."""
     for box in _boxes(blocks):
-        rows, columns = (slice(max(part.start - HALO, 0), part.stop + HALO) for part in box)
-        outputs, _ = _network()([folded_inputs(scene, sign, (rows, columns))])
+        seen = widened(box, HALO)
+        outputs, _ = _network()([folded_inputs(scene, sign, seen)])
         masks = unfolded(thresholded(outputs.reshape(2, 4, *outputs.shape[1:]), CAUTION))
-        target, masks = verdicts[:, *box], masks[:, *relative(box, (rows, columns))]
+        target, masks = verdicts[:, *box], masks[:, *relative(box, seen)]
         target[...] = masks[:, : target.shape[1], : target.shape[2]]
 
 
@@ -60,11 +60,11 @@ def folded_inputs(scene: Scene, sign: int, box: Box) -> np.ndarray:
     values, _, median, level, noise = (pad_to_grid(plane[box], GRID) for plane in scene.background)
     rows, columns = values.shape
     blocks = tuple(slice(part.start // BLOCK, -(-part.stop // BLOCK)) for part in box)
-    least_unit = (LEAST_UNIT * scene.sparsity.typical[blocks]).repeat(BLOCK, 1).repeat(BLOCK, 0)
+    least_unit = spread(LEAST_UNIT * scene.sparsity.typical[blocks], values.shape)
     residual, unit = planes = np.empty((2, rows, columns + LANES), values.dtype)
     planes[..., columns:] = 1  # spare columns for vector loads
     np.subtract(values, median, out=residual[:, :columns])
-    np.maximum(noise, least_unit[:rows, :columns], out=unit[:, :columns])
+    np.maximum(noise, least_unit, out=unit[:, :columns])
     row = np.empty((len(MAIN_INPUTS), columns + LANES), np.float32)
     inputs = np.empty((4 * len(MAIN_INPUTS), rows // 2, columns // 2), np.float32)
     _fold_inputs(residual, padded(values - level, 1), unit, sign, row, inputs)

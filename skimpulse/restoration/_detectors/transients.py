@@ -12,7 +12,7 @@ from .._windows import dilate
 from .background import Background, median_5x5
 from .candidates import Criteria
 from .components import short_components
-from .features import BLOCK, wide_sums
+from .features import spread, wide_sums
 
 #: How far a spot's rim may reach beyond its clear outliers, and the share of the threshold
 #: that it must pass.
@@ -38,7 +38,7 @@ def _brightness_ratio(own: np.ndarray, other: np.ndarray, usable: np.ndarray) ->
     logs = np.log(np.where(usable, own, 1) / np.where(usable, other, 1))
     # The one more in the count draws the ratio to 1 where there is little to go by.
     ratio = np.exp(wide_sums(logs) / (wide_sums(usable) + 1)).astype(own.dtype)
-    return ratio.repeat(BLOCK, 0).repeat(BLOCK, 1)[: own.shape[0], : own.shape[1]]
+    return spread(ratio, own.shape)
 
 
 def _explained(scaled: np.ndarray, unscaled: np.ndarray, noise: np.ndarray) -> np.ndarray:

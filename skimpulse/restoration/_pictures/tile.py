@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.frames import Box, Frame, relative
+from ..._core.frames import Box, Frame, relative, widened
 from .._windows import dilate
 from . import classifier, compact
 from .classifier import REGION
@@ -86,10 +86,7 @@ class Tile:
 
     def _classified(self) -> RegionNoise:
         """Classify the regions, and drop the rim of `x` that only the classifier needs."""
-        rows, columns = (
-            slice(max(part.start - CLASSIFIED_MARGIN, 0), part.stop + CLASSIFIED_MARGIN)
-            for part in self.inner
-        )
+        rows, columns = widened(self.inner, CLASSIFIED_MARGIN)
         profile = self.settings.profile
         shown = np.delete(self.x, profile.clean_channels, 0) if profile.clean_channels else self.x
         scores = classifier.classify(shown, profile.stuck_values, (rows, columns))

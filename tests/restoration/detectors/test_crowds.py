@@ -1,4 +1,4 @@
-"""The small judge takes radiographs that are crowded with hot pixels, and harms nothing else."""
+"""The small judge takes radiographs that are crowded with hot pixels, and few other frames."""
 
 import dask.array as da
 import numpy as np

@@ -74,7 +74,7 @@ def cases(folder: Path) -> list[Case]:
         ),
         Case(
             "bayer_series",
-            "stars that lose a tenth",
+            "stars harmed",
             series,
             si.BadPixelCorrector(mosaic=True).fit_transform(series),
             lambda out: bayer_stars(series, out),
@@ -137,7 +137,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--fast", action="store_true", help="tune the fast network")
-    parser.add_argument("--seeds", type=int, default=3, help="the number of fits on each half")
+    parser.add_argument("--seeds", type=int, default=5, help="the number of fits on each half")
     args = parser.parse_args()
     # The table says how many of the tuned networks were kept.
     warnings.filterwarnings("ignore", "the tuned network did no better")

@@ -46,6 +46,10 @@ class TrainingTask(Protocol):
     learning_rate: float
     #: A float32 copy of the shipped weights, which training changes in place.
     weights: NetworkWeights
+    #: The share of training's change to the weights that is kept. Weights that lie only part of
+    #: the way from the shipped ones forget less (Wortsman et al., "Robust fine-tuning of zero-shot
+    #: models", 2022).
+    update_share: float
     #: The changes of the threshold, in log odds, that validation chooses from. The first is 0.
     threshold_offsets: tuple[float, ...]
     #: How much of one measure validation may give up for the other.
@@ -128,7 +132,7 @@ def _validate(
     """Return the weights to keep, and the measurements of the shipped and the tuned network.
 
     If no threshold makes the tuned network an improvement, the weights are None, and it is measured
-    as it was trained.
+    without an offset.
     """
     samples_by_tile = [task.validation_samples(tile, rng) for tile in held_out]
 
@@ -166,6 +170,7 @@ def _train(
     advance: Callable[[int], object],
 ) -> list[float]:
     """Update ``task.weights`` in place, and return the loss at each step."""
+    shipped_weights = {name: array.copy() for name, array in task.weights.items()}
     optimiser = Adam(task.weights)
     loss_curve = []
     for step in range(n_steps):
@@ -177,4 +182,6 @@ def _train(
             optimiser.step(clipped_gradients, min(warm_up, decay) * task.learning_rate)
         loss_curve.append(loss)
         advance(1)
+    for name, array in task.weights.items():
+        array += (1 - task.update_share) * (shipped_weights[name] - array)
     return loss_curve

@@ -56,9 +56,10 @@ MAX_BRIGHTENING = 10.0
 MIN_FEATURE_PIXELS = 3
 #: The share of the patches with simulated outliers that also get hot pixels all over. These are
 #: unlike any bright feature, and without enough of them the network forgets single pixels.
-HOT_PIXEL_SHARE = 0.3
-#: The least and the greatest fraction of their pixels that are hot.
-HOT_PIXEL_DENSITY = 0.002, 0.03
+HOT_PIXEL_SHARE = 0.6
+#: The least and the greatest fraction of their pixels that are hot. The least is about one in a
+#: patch, so that the network does not learn to know them by their number.
+HOT_PIXEL_DENSITY = 0.0003, 0.03
 #: A bright feature is assumed to vary by this share of its height, which hides fainter outliers.
 FEATURE_VARIATION = 0.1
 #: A held-out tile is validated with this many sets of simulated outliers.
@@ -96,8 +97,10 @@ class OutlierTask:
     patch_side = 64
     batch_size = 8
     learning_rate = 1e-3
+    update_share = 0.7
     threshold_offsets: tuple[float, ...] = (0, -1, 1, -2, 2, -3)
-    tolerance = Tolerance(signal=0.01, noise=0.2)
+    # Most of the validation's outliers are simulated, so a small gain says little about real ones.
+    tolerance = Tolerance(signal=0.01, noise=0.2, min_reduction=1 / 3)
 
     def __init__(self, operator: OutlierOperator) -> None:
         self.operator = operator

@@ -96,6 +96,7 @@ class PictureTask:
     patch_side = 56
     batch_size = 8
     learning_rate = 3e-4
+    update_share = 1.0
     threshold_offsets: tuple[float, ...] = (0, -1, -2, 2, 4)
     # The tuned network runs on every region, so it always changes some clean samples. And fine
     # detail is a small share of a picture's contrast, so saving it is a small gain.

@@ -36,6 +36,9 @@ class Tolerance(NamedTuple):
 
     signal: float
     noise: float
+    #: The shares by which the signal lost and the noise left in fall must add up to this. A smaller
+    #: gain does not count, even if it is beyond chance.
+    min_reduction: float = 0.0
 
 
 class Measurement(NamedTuple):
@@ -107,6 +110,10 @@ def is_improvement(tuned: Measurement, shipped: Measurement, tolerance: Toleranc
     noise_gain = tuned.noise_removed - shipped.noise_removed
     noise_z = signed_rank_z(tuned.removed - shipped.removed)
 
+    reduction = _reduction(shipped.signal_lost, tuned.signal_lost)
+    reduction += _reduction(1 - shipped.noise_removed, 1 - tuned.noise_removed)
+    if reduction < tolerance.min_reduction:
+        return False
     if signal_gain > 0 and signal_z >= BETTER_Z:
         return -noise_gain <= tolerance.noise * max(signal_gain - SMALL_GAIN, 0)
     if noise_gain > 0 and noise_z >= BETTER_Z:
@@ -130,6 +137,11 @@ def signed_rank_z(differences: np.ndarray) -> float:
     # Equal sizes share their mean rank.
     ranks = (ordered.searchsorted(sizes, "left") + ordered.searchsorted(sizes, "right") + 1) / 2
     return float(np.sum(np.sign(differences) * ranks) / np.sqrt(np.sum(ranks**2)))
+
+
+def _reduction(before: float, after: float) -> float:
+    """Return the share by which an error fell, or 0 if it did not."""
+    return 1 - after / before if after < before else 0.0
 
 
 def _share(part: np.ndarray, whole: np.ndarray) -> float:

@@ -18,8 +18,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.validation import check_is_fitted
 
 import skimpulse as si
+from skimpulse._core.image import Image
 from skimpulse._training import tiles as tile_reading
 from skimpulse._training.alignment import check_alignment
+from skimpulse._training.loop import fine_tune
 from skimpulse._training.outlier_task import OutlierTask
 from skimpulse.restoration._detectors.network import OutlierNetwork, shipped_weights
 
@@ -109,6 +111,20 @@ def test_a_network_that_removes_more_noise_but_erases_signal_is_rejected(monkeyp
     assert own["noise_removed"] > shipped["noise_removed"]
     assert own["signal_lost"] > shipped["signal_lost"]
     assert model.weights_ is None
+
+
+def test_only_a_share_of_the_update_is_kept(monkeypatch):
+    def change_of_weights(share):
+        monkeypatch.setattr(OutlierTask, "update_share", share)
+        task = OutlierTask(si.OutlierRemover()._operator())
+        shipped = task.weights["head.bias"].copy()
+        images = [Image(GOOD, None, None)]
+        fine_tune(task, images, images, 3, np.random.default_rng(0))
+        return task.weights["head.bias"] - shipped
+
+    whole = change_of_weights(1.0)
+    assert np.abs(whole).min() > 1e-5
+    np.testing.assert_allclose(change_of_weights(0.5), whole / 2, atol=1e-6)
 
 
 @pytest.mark.parametrize("fast", [False, True])

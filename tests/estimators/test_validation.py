@@ -43,6 +43,16 @@ def test_what_counts_as_an_improvement(shipped, tuned, accepted, outliers_per_bl
     assert best_improvement([tuned], shipped, TOLERANCE) == (0 if accepted else None)
 
 
+@pytest.mark.parametrize(
+    ("tuned", "accepted"), [((44, 44), False), ((40, 40), True), ((30, 50), True), ((50, 30), True)]
+)
+def test_a_gain_beyond_chance_can_be_too_small(tuned, accepted):
+    tuned, shipped = [network(*tuned)], network(50, 50)
+    assert best_improvement(tuned, shipped, TOLERANCE) == 0
+    strict = TOLERANCE._replace(min_reduction=1 / 3)
+    assert best_improvement(tuned, shipped, strict) == (0 if accepted else None)
+
+
 def test_one_bright_spot_that_is_saved_does_not_hide_many_that_are_lost():
     signal = np.r_[np.ones(99), 1000]
     shipped = network(0, 20)._replace(signal=signal, erased=np.r_[np.zeros(99), 1000])

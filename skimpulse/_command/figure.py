@@ -10,7 +10,10 @@ from PIL import Image, ImageDraw, ImageFont
 from .report import bands, changed_pixels, changed_samples
 
 #: Sizes in the figure, in pixels.
-_PANEL, _GAP, _TITLE, _FONT = 384, 8, 32, 18
+_PANEL = 384
+_GAP = 8
+_TITLE = 32
+_FONT = 18
 #: The side of the close-up in the image, which is thus enlarged four times.
 _CLOSE_UP = 96
 #: Deep images are shown between these percentiles, so that outliers do not set the scale.

@@ -35,7 +35,8 @@ _AXIS_ARGUMENTS = ("axes", "axis", "channel_axis")
 _READING_ARGUMENTS = ("axes", "channel_axis", "data_range")
 #: An estimate costs as much as the cleaning. After a stack's first frames it is renewed only at
 #: this interval, or when the share of the samples that change moves by these tolerances.
-_FIRST_FRAMES, _INTERVAL = 8, 32
+_FIRST_FRAMES = 8
+_INTERVAL = 32
 _STEADY = {"rel_tol": 0.1, "abs_tol": 0.001}
 #: Times filtered at once when frames are compared. Two are filtered again in the next block.
 _BLOCK = 8

@@ -13,7 +13,9 @@ from typing import Any, BinaryIO, cast
 from . import formats
 from .errors import UsageError, explained
 
-RESULT, MASK, FIGURE = "_denoised", "_mask", "_comparison"
+RESULT = "_denoised"
+MASK = "_mask"
+FIGURE = "_comparison"
 
 #: A file's device and inode, or else its full path.
 _Identity = tuple[int, int] | str

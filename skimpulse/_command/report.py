@@ -21,9 +21,10 @@ _BAND_SAMPLES = 1 << 18
 _SPIKE_AREA = 1024
 #: A spike exceeds its neighbours by this many times their own spread, which texture does not.
 _SPIKE_HEIGHT = 6
-#: The bulk of a frame lies between these quantiles. Unlike a photograph's glints, a track
-#: exceeds it by this many times its range.
-_BULK, _TRACK_HEIGHT = (0.02, 0.98), 3
+#: The bulk of a frame lies between these quantiles.
+_BULK = 0.02, 0.98
+#: Unlike a photograph's glints, a track exceeds the bulk by this many times its range.
+_TRACK_HEIGHT = 3
 #: A detector may have many bright spikes but has few dark ones, unlike a picture with impulses.
 _MOST_DARK_SPIKES = 0.001
 #: Denser noise is not a detector's, and leaves too few spikes isolated to decide by them.

@@ -21,6 +21,13 @@ def reach_of(footprint: np.ndarray) -> RowColumn:
     return footprint.shape[-2] // 2, footprint.shape[-1] // 2
 
 
+def with_centre(footprint: np.ndarray) -> np.ndarray:
+    """Return a copy of a 2-D footprint with odd sides that includes its centre."""
+    window = footprint.copy()
+    window[reach_of(window)] = True
+    return window
+
+
 def positions_of(footprint: np.ndarray) -> np.ndarray:
     """Return the index of each sample of a footprint, in raster order."""
     return np.argwhere(footprint).copy(order="C")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from .jit import helper
-from .lanes import Lanes, fma, like, maximum, minimum, reinterpret, single, sqrt, where
+from .lanes import Lanes, clip, fma, like, maximum, minimum, reinterpret, single, sqrt, where
 
 LN2 = math.log(2)
 # Adding this leaves a float32 no bits for a fraction, and the exponent's bias in its low bits.
@@ -15,7 +15,7 @@ _ROUNDER = 1.5 * 2**23 + 127
 @helper
 def exp2(x: Lanes) -> Lanes:
     """Return ``2 ** x``, held within 2**-100 and 2**100 to stay clear of denormals."""
-    x = minimum(maximum(x, -100.0), 100.0)
+    x = clip(x, -100.0, 100.0)
     whole = x + _ROUNDER
     f = x - (whole - _ROUNDER)
     # A least-squares fit to 2**f at Chebyshev nodes of [-1/2, 1/2].

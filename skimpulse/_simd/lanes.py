@@ -354,21 +354,41 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> _Typed:
     return _common(a, b, c)(a, b, c), generate
 
 
+def _common_or_scalar(typing: Any, *operands: Any) -> Any:
+    """Return the widest lanes among the operands, or their common type if all are scalars."""
+    return _common(*operands) or typing.unify_types(*map(types.unliteral, operands))
+
+
+def _select_in_turn(symbols: str, kind: Any) -> Callable[..., Any]:
+    """Return code that keeps the first operand, or takes each next one, by these comparisons."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if isinstance(kind, _LanesType):
+            dtype, operands = _operands(context, builder, signature.args, values)
+        else:
+            given = zip(values, signature.args, strict=True)
+            dtype, operands = kind, [context.cast(builder, *operand, kind) for operand in given]
+        result, *others = operands
+        for symbol, other in zip(symbols, others, strict=True):
+            result = builder.select(_compare(builder, symbol, dtype, result, other), result, other)
+        return result
+
+    return generate
+
+
 def _extremum(symbol: str) -> Any:
     def extremum(typing: Any, a: Any, b: Any) -> _Typed:
-        kind = _common(a, b) or typing.unify_types(types.unliteral(a), types.unliteral(b))
-
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            if isinstance(kind, _LanesType):
-                dtype, pair = _operands(context, builder, signature.args, values)
-            else:
-                given = zip(values, signature.args, strict=True)
-                dtype, pair = kind, [context.cast(builder, *operand, kind) for operand in given]
-            return builder.select(_compare(builder, symbol, dtype, *pair), *pair)
-
-        return kind(a, b), generate
+        kind = _common_or_scalar(typing, a, b)
+        return kind(a, b), _select_in_turn(symbol, kind)
 
     return intrinsic(extremum)
+
+
+@intrinsic
+def clip(typing: Any, value: Any, low: Any, high: Any) -> _Typed:
+    """Return ``minimum(maximum(value, low), high)``, of lanes or of scalars."""
+    kind = _common_or_scalar(typing, value, low, high)
+    return kind(value, low, high), _select_in_turn("><", kind)
 
 
 def _unary(name: str) -> Any:

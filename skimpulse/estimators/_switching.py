@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 from dataclasses import KW_ONLY
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -16,9 +18,31 @@ from ..filters._trilateral import trilateral_filter
 from ._base import wraps
 from ._tuning import SearchingFilter
 
+#: What stands for ``{threshold_sections}`` in the docstring of each transformer here.
+_THRESHOLD_SECTIONS = """\
+Parameters
+----------
+threshold : 'auto' or float, default 'auto'
+    As in the function. With 'auto', `fit` searches for the one with the highest PSNR.
+
+Attributes
+----------
+threshold_ : float
+    The threshold in use.
+search_results_ : dict of lists
+    Under ``"threshold"`` the values that `fit` tried, and under ``"psnr"`` their scores.
+supervised_ : bool
+    Whether `fit` learned from clean images."""
+
 
 class _ThresholdFilter(SearchingFilter):
     _learned_parameter = "threshold"
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if cls.__doc__:
+            text = inspect.cleandoc(cls.__doc__)
+            cls.__doc__ = text.replace("{threshold_sections}", _THRESHOLD_SECTIONS)
 
 
 @wraps(center_weighted_median_filter)
@@ -28,19 +52,7 @@ class CenterWeightedMedianFilter(_ThresholdFilter):
     The transformer of :func:`center_weighted_median_filter`. Only the adaptive form has a
     threshold to tune; the other needs no `fit`.
 
-    Parameters
-    ----------
-    threshold : 'auto' or float, default 'auto'
-        As in the function. With 'auto', `fit` searches for the one with the highest PSNR.
-
-    Attributes
-    ----------
-    threshold_ : float
-        The threshold in use.
-    search_results_ : dict of lists
-        Under ``"threshold"`` the values that `fit` tried, and under ``"psnr"`` their scores.
-    supervised_ : bool
-        Whether `fit` learned from clean images.
+    {threshold_sections}
 
     Examples
     --------
@@ -75,19 +87,7 @@ class SwitchingMeanFilter(_ThresholdFilter):
 
     The transformer of :func:`switching_mean_filter`.
 
-    Parameters
-    ----------
-    threshold : 'auto' or float, default 'auto'
-        As in the function. With 'auto', `fit` searches for the one with the highest PSNR.
-
-    Attributes
-    ----------
-    threshold_ : float
-        The threshold in use.
-    search_results_ : dict of lists
-        Under ``"threshold"`` the values that `fit` tried, and under ``"psnr"`` their scores.
-    supervised_ : bool
-        Whether `fit` learned from clean images.
+    {threshold_sections}
 
     Examples
     --------
@@ -115,19 +115,7 @@ class PeerGroupFilter(_ThresholdFilter):
 
     The transformer of :func:`peer_group_filter`.
 
-    Parameters
-    ----------
-    threshold : 'auto' or float, default 'auto'
-        As in the function. With 'auto', `fit` searches for the one with the highest PSNR.
-
-    Attributes
-    ----------
-    threshold_ : float
-        The threshold in use.
-    search_results_ : dict of lists
-        Under ``"threshold"`` the values that `fit` tried, and under ``"psnr"`` their scores.
-    supervised_ : bool
-        Whether `fit` learned from clean images.
+    {threshold_sections}
 
     Examples
     --------
@@ -156,19 +144,7 @@ class AdaptiveVectorMedianFilter(_ThresholdFilter):
 
     The transformer of :func:`adaptive_vector_median_filter`.
 
-    Parameters
-    ----------
-    threshold : 'auto' or float, default 'auto'
-        As in the function. With 'auto', `fit` searches for the one with the highest PSNR.
-
-    Attributes
-    ----------
-    threshold_ : float
-        The threshold in use.
-    search_results_ : dict of lists
-        Under ``"threshold"`` the values that `fit` tried, and under ``"psnr"`` their scores.
-    supervised_ : bool
-        Whether `fit` learned from clean images.
+    {threshold_sections}
 
     Examples
     --------
@@ -198,19 +174,7 @@ class TrilateralFilter(_ThresholdFilter):
 
     The transformer of :func:`trilateral_filter`.
 
-    Parameters
-    ----------
-    threshold : 'auto' or float, default 'auto'
-        As in the function. With 'auto', `fit` searches for the one with the highest PSNR.
-
-    Attributes
-    ----------
-    threshold_ : float
-        The threshold in use.
-    search_results_ : dict of lists
-        Under ``"threshold"`` the values that `fit` tried, and under ``"psnr"`` their scores.
-    supervised_ : bool
-        Whether `fit` learned from clean images.
+    {threshold_sections}
 
     Examples
     --------

@@ -13,7 +13,7 @@ from .._core.docs import document
 from .._core.image import Axes, Image, outputs
 from .._core.overloads import Result, overloaded_on_mask
 from .._core.samples import as_float, take
-from .._core.stencils import Stencil, reach_of
+from .._core.stencils import Stencil, with_centre
 from .._core.strips import PerFrame, by_column
 from .._simd.jit import kernel
 from .._simd.lanes import (
@@ -86,8 +86,7 @@ def adaptive_vector_median_filter(
     ([200, 120, 40], [210, 130, 50])
     """
     source = Image(image, channel_axis, axes)
-    window = check_footprint(footprint, MAX_SIDE)
-    window[reach_of(window)] = True
+    window = with_centre(check_footprint(footprint, MAX_SIDE))
     threshold = check_number("threshold", threshold)
     keep = check_integer("keep", keep, 1, int(window.sum()))
     border = check_border(mode, cval, source.dtype)

@@ -20,6 +20,7 @@ from .._simd.lanes import (
     WIDE,
     Lanes,
     absolute,
+    clip,
     fma,
     like,
     load_wide,
@@ -152,7 +153,7 @@ def _mark_changes(tile: np.ndarray, out: np.ndarray, mask: np.ndarray | None) ->
 @helper
 def _clipped(centre: Lanes, neighbours: Sorted, k: int) -> Lanes:
     """Return the median with a centre weight of ``2 * k + 1``, given the sorted neighbours."""
-    return minimum(maximum(centre, neighbours[3 - k]), neighbours[4 + k])
+    return clip(centre, neighbours[3 - k], neighbours[4 + k])
 
 
 @kernel
@@ -175,8 +176,8 @@ def _median_deviation(centre: Lanes, neighbours: Sorted, median: Lanes) -> Lanes
     least = median - like(median, minimum(centre, neighbours[0]))
     least = minimum(least, like(median, maximum(centre, neighbours[7])) - median)
     for rank in range(1, 4):
-        lower = minimum(maximum(centre, neighbours[rank - 1]), neighbours[rank])
-        upper = minimum(maximum(centre, neighbours[rank + 3]), neighbours[rank + 4])
+        lower = clip(centre, neighbours[rank - 1], neighbours[rank])
+        upper = clip(centre, neighbours[rank + 3], neighbours[rank + 4])
         least = minimum(least, maximum(median - like(median, lower), like(median, upper) - median))
     return least
 

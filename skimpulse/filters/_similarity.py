@@ -19,7 +19,7 @@ from .._core.docs import document
 from .._core.image import Axes, Image, outputs
 from .._core.overloads import Result, overloaded_on_mask
 from .._core.samples import as_float, take
-from .._core.stencils import Stencil, reach_of
+from .._core.stencils import Stencil, with_centre
 from .._core.strips import PerFrame
 from .._simd.lookup import table_nodes
 from ._engines import measures
@@ -126,8 +126,7 @@ def similarity_filter(
     [12, 12, 13]
     """
     source = Image(image, channel_axis, axes)
-    window = check_footprint(footprint, MAX_SIDE)
-    window[reach_of(window)] = True
+    window = with_centre(check_footprint(footprint, MAX_SIDE))
     curve, parameter = _curve(kernel, beta, source.channels)
     norm = measures.check_norm(norm)
     per_channel = check_flag("per_channel", per_channel)

@@ -27,7 +27,7 @@ def match_blocks(own, other, coarse):
         errors = own[y:, x:][:16, :16] - other[y + trial[0] :, x + trial[1] :][:16, :16]
         roughness = np.abs(np.subtract(trial, vector(coarse, row // 2, column // 2))).sum()
         penalty = block_matching.ROUGHNESS_COST * min(roughness, block_matching.MOST_ROUGHNESS)
-        return np.minimum(np.abs(errors), block_matching.CAP).sum() + penalty
+        return np.minimum(np.abs(errors), block_matching.MOST_PIXEL_DISTANCE).sum() + penalty
 
     def cheapest(row, column, trials):
         return min(trials, key=lambda trial: cost(row, column, trial))
@@ -38,7 +38,7 @@ def match_blocks(own, other, coarse):
             starts = [vector(coarse, row // 2 + i, column // 2 + j) for i, j in NINE]
             starts += [vector(vectors, row - 1, column), vector(vectors, row, column - 1), (0, 0)]
             best = cheapest(row, column, [best, *starts])
-            for _ in range(block_matching.STEPS):
+            for _ in range(block_matching.MOST_REFINING_STEPS):
                 best = cheapest(row, column, [best, *((best[0] + i, best[1] + j) for i, j in NINE)])
         vectors[:, row, column] = best
     return vectors

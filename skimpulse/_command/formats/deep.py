@@ -24,8 +24,10 @@ _PNG_COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}
 #: PNG's filter that stores the difference from the row above.
 _PNG_FILTER_UP = 2
 _PNG_CHUNK_BYTES = 1 << 20
-#: The start of a JPEG 2000 codestream, and how far after it the first depth is.
-_CODESTREAM, _CODESTREAM_DEPTH_OFFSET = b"\xff\x4f\xff\x51", 42
+#: The start of a JPEG 2000 codestream.
+_CODESTREAM = b"\xff\x4f\xff\x51"
+#: How far after it the first depth is.
+_CODESTREAM_DEPTH_OFFSET = 42
 
 
 class Decoded(NamedTuple):

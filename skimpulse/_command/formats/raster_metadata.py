@@ -14,12 +14,14 @@ from PIL import ExifTags
 
 from .picture import DPI, EXIF, ICC_PROFILE, PNG_COLOUR, TEXT, XMP
 
-_EXIF_PREFIX, _EXIF_ENTRY_BYTES = b"Exif\0\0", 12
+_EXIF_PREFIX = b"Exif\0\0"
+_EXIF_ENTRY_BYTES = 12
 _XMP_PREFIX = b"http://ns.adobe.com/xap/1.0/\0"
 #: The segments of a JPEG file that are kept, or that only say how it is stored.
 _HANDLED_SEGMENTS = (_EXIF_PREFIX, _XMP_PREFIX, b"JFIF", b"ICC_PROFILE", b"Adobe\0", b"MPF\0")
 _IPTC_RESOURCE = 0x0404
-_PNG_SIGNATURE_BYTES, _PNG_CRC_BYTES = 8, 4
+_PNG_SIGNATURE_BYTES = 8
+_PNG_CRC_BYTES = 4
 #: The chunks that say, in the place of a profile, how to show the colours.
 _COLOUR_CHUNKS = (b"sRGB", b"gAMA", b"cHRM", b"cICP", b"mDCV", b"cLLI")
 #: The chunks that are kept in another way, or are not true of a new file.

@@ -22,8 +22,11 @@ IMAGEJ = "ImageJ metadata"
 LOOKUP_TABLE = "lookup table"
 OME = "OME axes and scales"
 
-XMP_TAG, NODATA_TAG = 700, 42113
-_ICC_TAG, _DESCRIPTION_TAG, _X_RESOLUTION_TAG = 34675, 270, 282
+XMP_TAG = 700
+NODATA_TAG = 42113
+_ICC_TAG = 34675
+_DESCRIPTION_TAG = 270
+_X_RESOLUTION_TAG = 282
 #: Tags that stay true of the cleaned image: who made it, when, with what, and where on Earth.
 _COPIED_TAGS = (269, 271, 272, 285, 286, 287, 306, 315, 316, 318, 319, 33432)
 _GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112)

@@ -20,7 +20,8 @@ from ..._core.stencils import Stencil, positions_of, reach_of
 from ..._simd.lanes import SPARE
 
 #: These bound a tile's margins, and so the memory.
-MAX_SIDE, MAX_SPAN = 255, 2**16 - 1
+MAX_SIDE = 255
+MAX_SPAN = 2**16 - 1
 #: A tile has at least this many rows or slices, which is enough to be worth their margins
 #: for a small window, and to read whole cache lines of a transposed array.
 LEAST_EXTENT = 8

@@ -14,8 +14,10 @@ from .measures import safe_scale
 from .pairs import PixelPairs, Terms, advance, angle_terms, pairs_of, sum_weights, window_sums
 from .ranking import mark_ranks
 
-#: Squared lengths are capped at the first, and the pixels that are not kept get the second.
-_LONGEST, _NOT_KEPT = 1e36, 1e38
+#: Squared lengths are capped at this.
+_LONGEST = 1e36
+#: The squared length that is given to the pixels that are not kept.
+_NOT_KEPT = 1e38
 
 
 def trimmed_directional_mean(

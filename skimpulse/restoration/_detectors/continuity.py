@@ -11,7 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._simd.jit import helper, kernel
-from ..._simd.lanes import get, maximum, minimum
+from ..._simd.lanes import clip, get, maximum, minimum
 
 #: A row or column is used only if it has this many good samples on each side of the pixel.
 SAMPLES_PER_SIDE = 2
@@ -85,4 +85,4 @@ def _clip_to_lines(
         # Choosing a whole tuple is faster than a branch for each direction.
         score, low, high = in_row if row_score >= column_score else in_column
         if score > -np.inf:
-            values[index] = minimum(maximum(values[index], low), high)
+            values[index] = clip(values[index], low, high)

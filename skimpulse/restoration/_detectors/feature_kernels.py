@@ -38,7 +38,7 @@ from ..._simd.lanes import (
     store,
     where,
 )
-from .blocks import BLOCK_SIDE
+from .._blocks import BLOCK_SIDE
 
 #: The padding of the planes. A window may end three pixels beyond the frame, and the inputs of a
 #: pixel read one further.

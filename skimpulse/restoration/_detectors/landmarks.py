@@ -30,8 +30,10 @@ MOST_PEAKS = 1024
 MOST_PLACES = 2**16
 #: Peaks nearer than this belong to one feature, such as a track, and would match together.
 SEPARATION = 6
-#: A frame is read in tiles of this side, with a margin that holds the statistics of one colour.
-TILE, MARGIN = 1024, 24
+#: A frame is read in tiles of this side.
+TILE = 1024
+#: The margin of a tile, which the statistics of one colour need.
+MARGIN = 24
 
 
 class Landmarks(NamedTuple):

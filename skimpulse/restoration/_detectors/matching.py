@@ -13,11 +13,15 @@ from .._dilation import dilate
 from .landmarks import BLANK, FAINT, Landmarks
 from .motion import Motion, find_motion
 
-#: Another frame shows another scene if it lacks this share of the structure, in so many places.
-LOST_SHARE, LOST_SPOTS = 1 / 3, 6
-#: It shows the same scene after all if their faint textures correlate this well, and less than
-#: this share of the spots that it lacks look like signal. Some outliers are always smooth.
-SAME_TEXTURE, SIGNAL_SHARE = 0.1, 0.5
+#: Another frame shows another scene if it lacks this share of the structure.
+LOST_SHARE = 1 / 3
+#: What it lacks must lie in at least this many places.
+LOST_SPOTS = 6
+#: It may show the same scene after all if their faint textures correlate this well.
+SAME_TEXTURE = 0.1
+#: Less than this share of the spots that it lacks may then look like signal. Some outliers are
+#: always smooth.
+SIGNAL_SHARE = 0.5
 #: The most pixels on which the textures are compared.
 TEXTURE_PIXELS = 2**18
 

@@ -19,15 +19,19 @@ STILL = 0.2
 TOLERANCE = 1.5
 #: A true motion matches few peaks if it goes on by so many pixels.
 SLIDES = np.array([-13, -10, -7, -4, 4, 7, 10, 13])
-#: Motions are proposed by so many of a frame's first peaks, for shifts and for turns.
-SHIFT_PEAKS, TURN_PEAKS = 12, 8
+#: Shifts are proposed by this many of a frame's first peaks.
+SHIFT_PEAKS = 12
+#: Rotations are proposed by this many.
+TURN_PEAKS = 8
 #: They are tried on so many, and the other frame brings twice as many. A few stars among many
 #: hits stand out from chance only in a short list.
 TRIAL_PEAKS = 32, 8, 3
 #: A motion counts if unrelated frames would show so good a one less often than this.
 CHANCE = 0.01
-#: So many matches show a turn. Each round of fitting reaches peaks that lie farther out.
-TURN_MATCHES, ROUNDS = 4, 4
+#: It takes this many matches to show a rotation.
+TURN_MATCHES = 4
+#: The number of rounds of fitting. Each reaches peaks that lie farther out.
+ROUNDS = 4
 
 
 class Motion(NamedTuple):

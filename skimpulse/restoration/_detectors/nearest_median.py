@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._simd.jit import helper, kernel
-from ..._simd.lanes import get, maximum, minimum
+from ..._simd.lanes import clip, get, maximum, minimum
 from ..._simd.sorting import insert_sorted
 
 #: The radius of the largest window.
@@ -86,4 +86,4 @@ def _clip_to_medians(
         if n_good:
             lower_median = buffer[(n_good - 1) // 2]
             upper_median = buffer[n_good // 2]
-            values[index] = minimum(maximum(values[index], lower_median), upper_median)
+            values[index] = clip(values[index], lower_median, upper_median)

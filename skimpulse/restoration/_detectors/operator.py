@@ -19,10 +19,10 @@ from ..._core.frames import IMAGE, Batch, Box, Frame, Operator, RowColumn, widen
 from ..._core.samples import to_dtype
 from ..._core.statistics import BatchStatistics, FrameStatistics
 from ..._network.maps import round_up
+from .._blocks import BLOCK_SIDE, WIDE_WINDOW_REACH
 from .._dilation import dilate
 from . import bounding_boxes, continuity, dead_pixels, nearest_median
 from .background import NOISE_REACH, Background, median_5x5
-from .blocks import BLOCK_SIDE, WIDE_WINDOW_REACH
 from .candidates import RIM_WIDTH, OutlierCriteria
 from .detection import find_outliers
 from .features import FrameConditioning, plane_stacks_of

@@ -16,8 +16,8 @@ import numpy as np
 from ..._network import neighbours
 from ..._simd.jit import helper, kernel, routine
 from ..._simd.lanes import get, maximum, minimum
+from .._blocks import BLOCK_SIDE, blocks_to_pixels, wide_sums_of_blocks
 from .background import Background
-from .blocks import BLOCK_SIDE, blocks_to_pixels, wide_sums_of_blocks
 
 #: The noise is at least this share of the residual that a third of the samples exceed. It is also
 #: at least this share of the quantisation step, so that single photons are never candidates.

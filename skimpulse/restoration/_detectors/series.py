@@ -22,8 +22,10 @@ from .quantisation import quantisation_steps_of_frame
 from .residual_statistics import with_noise_floor
 from .transients import Neighbour, View, find_transients, heights
 
-#: How far the level and the noise of one colour are read, and the ratio of brightness.
-LEVEL_REACH, RATIO_REACH = 32, 48
+#: The level and the noise of one colour depend on the samples within this distance.
+LEVEL_REACH = 32
+#: The ratio of brightness between two frames depends on those within this distance.
+RATIO_REACH = 48
 #: How far a spot that moves on its own is followed, in pixels per frame.
 MAX_SPEED = 32
 #: A spot is signal if its track has at most the first number of false alarms. Up to the second,

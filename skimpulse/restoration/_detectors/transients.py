@@ -8,16 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.frames import Frame
+from .._blocks import blocks_to_pixels, wide_sums
 from .._dilation import dilate
 from .._sequences.planes import maximum_3x3
 from .background import Background, median_5x5
-from .blocks import blocks_to_pixels, wide_sums
 from .candidates import OutlierCriteria
 from .components import short_components
 
-#: How far a spot's rim may reach beyond its clear outliers, and the share of the threshold
-#: that it must pass.
-RIM_WIDTH, RIM_SHARE = 4, 0.55
+#: How far a spot's rim may reach beyond its clear outliers.
+RIM_WIDTH = 4
+#: The share of the threshold that the rim must pass.
+RIM_SHARE = 0.55
 #: The noise of one frame, as a share of that of a difference, with a little to spare.
 SINGLE_FRAME = 0.8
 #: Features of at least this many standard deviations show how the frames' brightness differs.

@@ -15,7 +15,7 @@ from ..._network.layers import Head, project_row
 from ..._network.maps import Maps, Workspace
 from ..._simd.elementary import LN2, exp2
 from ..._simd.jit import helper, kernel, routine
-from ..._simd.lanes import LANES, Lanes, fma, load, maximum, minimum, put
+from ..._simd.lanes import LANES, Lanes, clip, fma, load, put
 from .scaling import HIGHEST, LOWEST
 from .stage_input import REACH, StageInput
 
@@ -113,7 +113,7 @@ def _sigmoid(logit: Lanes) -> Lanes:
 @helper
 def _in_range(value: Lanes) -> Lanes:
     """Clip a value, which would otherwise grow with every pass if it is far out of range."""
-    return minimum(maximum(value, LOWEST), HIGHEST)
+    return clip(value, LOWEST, HIGHEST)
 
 
 @routine

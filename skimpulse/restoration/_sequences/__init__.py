@@ -1,1 +1,4 @@
-"""The machinery of `remove_blotches`."""
+"""The implementation of `remove_blotches`.
+
+``remove_outliers(temporal=True)`` shares `tracking`, to spare objects that move.
+"""

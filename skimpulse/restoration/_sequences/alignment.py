@@ -1,4 +1,4 @@
-"""Laying the neighbouring frames on a frame, by their motion and their change of brightness."""
+"""Aligning the neighbouring frames with a frame: motion compensation and flicker correction."""
 
 from __future__ import annotations
 
@@ -9,20 +9,24 @@ import numpy as np
 from scipy import ndimage
 
 from ..._simd.jit import kernel
-from ..._simd.lanes import SPARE, get, load, maximum, minimum, store, widen
-from .._detectors.blocks import BLOCK_SIDE
+from ..._simd.lanes import SPARE, clip, get, load, store, widen
+from .._blocks import BLOCK_SIDE
 from .block_matching import block_motion, pyramid
 from .planes import Planes, with_rim
 from .spots import Spots
 
-#: The gain is measured over at least this many levels, and lies within this factor of 1.
-LEAST_SPAN, MOST_GAIN = 32, 4
+#: The gain is measured over at least this many levels.
+LEAST_SPAN = 32
+#: It lies within this factor of 1.
+MOST_GAIN = 4
 #: Local flicker is averaged over a square of this many blocks a side.
 FLICKER_BLOCKS = 9
 #: A pixel that differs by this many levels is damaged or misplaced, and shows no flicker.
 MOST_FLICKER = 16
-#: A change of velocity is sudden from so many pixels per frame, plus this share of the speed.
-SUDDEN_CHANGE, SUDDEN_SHARE = 2, 0.3
+#: A change of velocity is sudden from this many pixels per frame on, in a still scene.
+SUDDEN_CHANGE = 2
+#: That limit rises by this share of the speed.
+SUDDEN_SHARE = 0.3
 
 
 class Exposure(NamedTuple):
@@ -75,7 +79,8 @@ class Aligned(NamedTuple):
     vectors: np.ndarray
     #: The levels to add to each block for local flicker, as ``(channels, rows, columns)``.
     offsets: np.ndarray
-    #: Its samples after all three. They equal the cleaned frame's where either is missing.
+    #: Its samples with the exposure, the vectors and the offsets applied. They equal the cleaned
+    #: frame's where either is missing.
     warped: np.ndarray
 
     def sources(self, spots: Spots) -> tuple[np.ndarray, np.ndarray]:
@@ -84,7 +89,7 @@ class Aligned(NamedTuple):
         _, rows, columns = self.warped.shape
         return (spots.y + down).clip(0, rows - 1), (spots.x + across).clip(0, columns - 1)
 
-    def relit(self, levels: np.ndarray, spots: Spots) -> np.ndarray:
+    def with_matched_brightness(self, levels: np.ndarray, spots: Spots) -> np.ndarray:
         """Return levels that were read at the `sources`, with the exposure and offsets applied."""
         offsets = self.offsets[:, spots.y // BLOCK_SIDE, spots.x // BLOCK_SIDE]
         return self.exposure(levels) + offsets
@@ -101,16 +106,16 @@ def align(own: Planes, others: Iterable[Planes], lags: Sequence[int]) -> list[Al
         for table, channel, out in zip(tables, other.samples, planes.samples, strict=True):
             _look_up(table, channel.ravel(), out.ravel())
         vectors = block_motion(own_pyramid, pyramid(_grey(planes.samples)))
-        neighbours.append(Aligned(lag, exposure, planes, vectors, *_lay_on(own, planes, vectors)))
+        neighbours.append(_motion_compensated(own, planes, lag, exposure, vectors))
     return neighbours
 
 
 def realign(own: Planes, neighbours: Sequence[Aligned], blotches: Spots) -> list[Aligned] | None:
-    """Return the neighbours with the motion under large blotches taken from round them.
+    """Return the neighbours with the vectors under large blotches replaced by nearby ones.
 
     A large blotch can drag the vectors to a part of the picture that resembles it, and that part
     of it is then not found. Dragged vectors show as a sudden change of velocity. The result
-    is None if there are none, or no others.
+    is None if no vector was dragged, or if no reliable vector is left to replace them.
     """
     # Against the median, so that a shaking camera does not count.
     first, second = (
@@ -129,12 +134,14 @@ def realign(own: Planes, neighbours: Sequence[Aligned], blotches: Spots) -> list
     realigned = []
     for lag, exposure, planes, vectors, _, _ in neighbours:
         vectors = np.ascontiguousarray(vectors[:, rows, columns])
-        realigned.append(Aligned(lag, exposure, planes, vectors, *_lay_on(own, planes, vectors)))
+        realigned.append(_motion_compensated(own, planes, lag, exposure, vectors))
     return realigned
 
 
-def _lay_on(own: Planes, other: Planes, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return `Aligned.offsets` and `Aligned.warped`."""
+def _motion_compensated(
+    own: Planes, other: Planes, lag: int, exposure: Exposure, vectors: np.ndarray
+) -> Aligned:
+    """Return a neighbour whose exposure is matched already, warped by these motion vectors."""
     offsets = _local_flicker(own.samples, other.samples, vectors)
     warped = warp(other.samples, vectors, offsets)
     if own.missing is not None:
@@ -142,7 +149,7 @@ def _lay_on(own: Planes, other: Planes, vectors: np.ndarray) -> tuple[np.ndarray
     if other.missing is not None:
         gaps = warp(other.missing.view(np.uint8), vectors, np.zeros_like(offsets))
         np.copyto(warped, own.samples, where=gaps > 0)
-    return offsets, warped
+    return Aligned(lag, exposure, other, vectors, offsets, warped)
 
 
 def warp(planes: np.ndarray, vectors: np.ndarray, offsets: np.ndarray) -> np.ndarray:
@@ -190,9 +197,9 @@ def _move_blocks(
             band = y // BLOCK_SIDE
             for block in range(vectors.shape[2]):
                 x = block * BLOCK_SIDE
-                row = minimum(maximum(y + get(vectors, (0, band, block)), 0), rows - 1)
-                column = minimum(maximum(x + get(vectors, (1, band, block)), -BLOCK_SIDE), columns)
+                row = clip(y + get(vectors, (0, band, block)), 0, rows - 1)
+                column = clip(x + get(vectors, (1, band, block)), -BLOCK_SIDE, columns)
                 # The lanes are unsigned, so the sum is clipped 256 levels higher up.
                 raised = widen(load(padded, (c, row, SPARE + column)))
                 raised += 256 + get(offsets, (c, band, block))
-                store(warped, (c, y, x), minimum(maximum(raised, 256), 511) - 256)
+                store(warped, (c, y, x), clip(raised, 256, 511) - 256)

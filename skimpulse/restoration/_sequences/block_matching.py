@@ -12,21 +12,27 @@ import math
 import numpy as np
 
 from ..._simd.jit import helper, kernel, routine
-from ..._simd.lanes import get, maximum, minimum
+from ..._simd.lanes import clip, get, minimum
 from ..._simd.patches import PATCH, patch_distance
-from .._detectors.blocks import BLOCK_SIDE
+from .._blocks import BLOCK_SIDE
 from .planes import median_3x3, with_rim
 
 #: A pixel adds at most this many levels to the distance of a patch, so a blotch has little say.
-CAP = 24
-#: What it costs a vector to differ by a pixel from the coarser scale's, up to so many pixels.
-ROUGHNESS_COST, MOST_ROUGHNESS = 64, 12
+MOST_PIXEL_DISTANCE = 24
+#: What it costs a vector to differ by one pixel from the coarser scale's.
+ROUGHNESS_COST = 64
+#: That cost stops growing at this many pixels.
+MOST_ROUGHNESS = 12
 #: A plane is halved while its shorter side has at least this many pixels.
 LEAST_HALVED = 40
 #: How many steps of one pixel a vector may take from the best of its starting points.
-STEPS = 4
+MOST_REFINING_STEPS = 4
 #: A block keeps the coarser scale's vector if its pixels then differ by a level or so.
 GOOD_DISTANCE = 3 * PATCH**2 // 2
+#: The number of offsets in a 3x3 window; see `_in_window`.
+WINDOW_SIZE = 9
+#: The number of vectors that `_starting_vector` offers.
+N_STARTING_VECTORS = WINDOW_SIZE + 3
 
 Vector = tuple[int, int]
 
@@ -56,8 +62,8 @@ def block_motion(own: list[np.ndarray], other: list[np.ndarray]) -> np.ndarray:
 @helper
 def _vector(vectors: np.ndarray, row: int, column: int) -> Vector:
     """Return the vector of a block, or of the nearest one that there is."""
-    row = minimum(maximum(row, 0), vectors.shape[1] - 1)
-    column = minimum(maximum(column, 0), vectors.shape[2] - 1)
+    row = clip(row, 0, vectors.shape[1] - 1)
+    column = clip(column, 0, vectors.shape[2] - 1)
     return get(vectors, (0, row, column)), get(vectors, (1, row, column))
 
 
@@ -66,23 +72,34 @@ def _cost(
     own: np.ndarray, other: np.ndarray, corner: Vector, vector: Vector, expected: Vector
 ) -> int:
     """Return the distance of a patch from where a vector takes it, plus the roughness cost."""
-    y = minimum(maximum(corner[0] + vector[0], 0), other.shape[0] - PATCH)
-    x = minimum(maximum(corner[1] + vector[1], 0), other.shape[1] - PATCH)
+    y = clip(corner[0] + vector[0], 0, other.shape[0] - PATCH)
+    x = clip(corner[1] + vector[1], 0, other.shape[1] - PATCH)
     roughness = abs(vector[0] - expected[0]) + abs(vector[1] - expected[1])
-    distance = patch_distance(own, corner, other, (y, x), CAP)
+    distance = patch_distance(own, corner, other, (y, x), MOST_PIXEL_DISTANCE)
     return distance + ROUGHNESS_COST * minimum(roughness, MOST_ROUGHNESS)
+
+
+@helper
+def _in_window(row: int, column: int, k: int) -> Vector:
+    """Return position `k`, in raster order, of the 3x3 window centred on a position."""
+    return row + k // 3 - 1, column + k % 3 - 1
 
 
 @helper
 def _starting_vector(
     coarse: np.ndarray, vectors: np.ndarray, row: int, column: int, k: int
 ) -> Vector:
-    """Return that of one of the nine nearest coarse blocks, of the block above or left, or rest."""
-    if k < 9:
-        return _vector(coarse, row // 2 + k // 3 - 1, column // 2 + k % 3 - 1)
-    if k == 9:
+    """Return vector `k` of those from which the search for a block's motion starts.
+
+    They are the vectors of the nine nearest coarse blocks, those of the blocks above and to the
+    left, and the zero vector.
+    """
+    if k < WINDOW_SIZE:
+        coarse_row, coarse_column = _in_window(row // 2, column // 2, k)
+        return _vector(coarse, coarse_row, coarse_column)
+    if k == WINDOW_SIZE:
         return _vector(vectors, row - 1, column)
-    if k == 10:
+    if k == WINDOW_SIZE + 1:
         return _vector(vectors, row, column - 1)
     return 0, 0
 
@@ -99,16 +116,16 @@ def _match_blocks(
             best = expected = _vector(coarse, row // 2, column // 2)
             least = _cost(own, other, corner, best, expected)
             if least > GOOD_DISTANCE:
-                for k in range(12):
+                for k in range(N_STARTING_VECTORS):
                     trial = _starting_vector(coarse, vectors, row, column, k)
                     if trial[0] != best[0] or trial[1] != best[1]:
                         cost = _cost(own, other, corner, trial, expected)
                         if cost < least:
                             least, best = cost, trial
-                for _ in range(STEPS):
+                for _ in range(MOST_REFINING_STEPS):
                     before, (y, x) = least, best
-                    for k in range(9):
-                        trial = y + k // 3 - 1, x + k % 3 - 1
+                    for k in range(WINDOW_SIZE):
+                        trial = _in_window(y, x, k)
                         cost = _cost(own, other, corner, trial, expected)
                         if cost < least:
                             least, best = cost, trial

@@ -21,6 +21,7 @@ from ..._simd.lanes import (
     Lanes,
     absolute,
     anywhere,
+    clip,
     fma,
     get,
     like,
@@ -44,8 +45,10 @@ LEAST_CORRELATION = 0.6
 ENERGY_FLOOR = 0.1
 #: A difference with more than so many times the energy of the template correlates less.
 MOST_ENERGY = 3
-#: How many spots are searched for at once, and the most matches that each can have.
-BATCH, MOST_MATCHES = 512, 256
+#: The number of spots that one call of the kernel searches for.
+SPOTS_PER_CALL = 512
+#: The most matches that a spot can have.
+MOST_MATCHES = 256
 
 
 class Templates(NamedTuple):
@@ -91,10 +94,10 @@ def find_matches(
 
     side = 2 * reach.max(initial=0) + 3
     surface = np.zeros((side, side + 2 * SPARE), np.float32)
-    found = np.empty((BATCH * MOST_MATCHES, 4))
+    found = np.empty((SPOTS_PER_CALL * MOST_MATCHES, 4))
     parts = [found[:0]]
-    for start in range(0, spots.total, BATCH):
-        batch = table[start : start + BATCH]
+    for start in range(0, spots.total, SPOTS_PER_CALL):
+        batch = table[start : start + SPOTS_PER_CALL]
         count = _search((background, other), batch, inner, heights, outer, surface, found)
         parts.append(found[:count] + np.array([start, 0, 0, 0]))
     labels, down, across, correlations = np.concatenate(parts).T
@@ -104,8 +107,8 @@ def find_matches(
 @helper
 def _read(planes: np.ndarray, channel: int, y: int, x: int) -> Lanes:
     """Return pixels from column `x` on, as floats. Rows have `SPARE` more at each end."""
-    row = minimum(maximum(y, 0), planes.shape[1] - 1)
-    column = minimum(maximum(x + SPARE, 0), planes.shape[2] - SPARE)
+    row = clip(y, 0, planes.shape[1] - 1)
+    column = clip(x + SPARE, 0, planes.shape[2] - SPARE)
     return single(load(planes, (channel, row, column)))
 
 

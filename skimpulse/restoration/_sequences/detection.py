@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._detectors.blocks import BLOCK_SIDE, blocks_to_pixels
+from .._blocks import BLOCK_SIDE, blocks_to_pixels
 from .._dilation import dilate
 from .alignment import Aligned
 from .comparison import compare
@@ -29,11 +29,11 @@ MOST_CANDIDATES = 0.2
 SURROUNDINGS_DISTANCE = 3
 #: A spot is large from this many pixels on.
 LARGE_AREA = 500
-#: A spot's contrast must be so many times the mean of the neighbours' errors round it,
+#: A spot's contrast must be this many times the neighbours' mean error in its surroundings.
 MEAN_ERROR_FACTOR = 4
-#: the part of them that neither neighbour explains,
+#: It must be this many times the part of that error that neither neighbour explains.
 UNEXPLAINED_FACTOR = 9
-#: and the local disagreement between the neighbours, which includes the grain.
+#: It must be this many times the local disagreement of the neighbours, which includes the grain.
 DISAGREEMENT_FACTOR = 5
 #: It must also differ from its surroundings, by this share of its contrast. Otherwise it is more
 #: likely that both neighbours have a blotch there.
@@ -44,11 +44,14 @@ END_FACTOR = 2.5
 SPEED_PER_WIDTH = 6
 #: Spots are of similar size if their areas differ by less than this factor.
 SIMILAR_AREAS = 3
-#: This share of the other spots of similar size resembles a spot, and so many even if it is alone.
-ALIKE_SHARE, LEAST_ALIKE = 0.7, 0.15
-#: A track is real up to the first number of false alarms. The limit rises towards the second
-#: with the share of the frame's spots that have tracks.
-FALSE_ALARMS, COMMON_FALSE_ALARMS = 1e-3, 7e-3
+#: This share of the other spots of similar size is taken to resemble a spot.
+ALIKE_SHARE = 0.7
+#: This many spots in a frame are expected to resemble it even if it is alone.
+LEAST_ALIKE = 0.15
+#: A track is real up to this number of false alarms.
+FALSE_ALARMS = 1e-3
+#: The limit rises towards this number with the share of the frame's spots that have tracks.
+COMMON_FALSE_ALARMS = 7e-3
 
 
 class BlotchCriteria(NamedTuple):

@@ -12,10 +12,12 @@ from .spots import Spots
 
 #: A blotch takes in one ring of pixels for each of these. A pixel joins if it differs from its
 #: replacement by so many times the error round the blotch, which counts as at least `LEAST_ERROR`.
-RIM_FACTORS, LEAST_ERROR = (1, 2), 4
-#: One neighbour is damaged too, or shows something else, where the two differ by so many levels
-#: plus so many times the error round the blotch.
-CONFLICT_LEVELS, CONFLICT_FACTOR = 40, 4
+RIM_FACTORS = 1, 2
+LEAST_ERROR = 4
+#: One neighbour is damaged too, or shows something else, where the two differ by this many levels.
+CONFLICT_LEVELS = 40
+#: That limit rises by this many times the error round the blotch.
+CONFLICT_FACTOR = 4
 
 
 def with_rims(blotches: Blotches, own: np.ndarray, neighbours: Sequence[Aligned]) -> Blotches:

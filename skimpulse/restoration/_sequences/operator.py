@@ -76,7 +76,7 @@ def _read(other: Frame, neighbour: Aligned, spots: Spots, levels: Levels) -> np.
     with np.errstate(over="ignore", invalid="ignore"):
         values = (source.data.astype(np.float64) - levels.black) / levels.unit
         # Matching the brightness must not take a value beyond black or white.
-        matched = neighbour.relit(values, spots).clip(
+        matched = neighbour.with_matched_brightness(values, spots).clip(
             np.minimum(values, 0), np.maximum(values, 255)
         )
         return np.where(source.missing(), np.nan, matched * levels.unit + levels.black)

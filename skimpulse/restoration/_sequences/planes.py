@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._core.frames import Frame
 from ..._core.statistics import Levels, StatisticsRequest, frame_statistics
-from .._detectors.blocks import BLOCK_SIDE
+from .._blocks import BLOCK_SIDE
 
 #: The range is inferred from every so many rows and columns.
 RANGE_STEP = 2

@@ -23,17 +23,24 @@ from .spots import Spots
 MOST_REACH = 256
 #: A match is located to about this many pixels.
 PRECISION = 1.0
-#: A track may miss a straight line by so many pixels, plus this share of its first step.
-STRAY, BEND = 3.0, 0.3
-#: An object that stays within so many pixels may take any path. That is so common that its
-#: matches count as so much rarer by chance.
-NEARBY, NEARBY_FACTOR = 5.0, 0.1
-#: Chance matches of this correlation are as dense as the caller says. Better ones are rarer,
-#: by so many decades for each unit of correlation.
-USUAL_CORRELATION, DECADES = 0.7, 1.5
-#: Beyond this correlation they are rarer still for a large spot, which has more of a shape: by
-#: the second number of decades for each decade by which its area exceeds the third.
-CLOSE_CORRELATION, DECADES_PER_AREA, SHAPELESS_AREA = 0.8, 2.0, 10
+#: A track may miss a straight line by this many pixels.
+MOST_DEVIATION = 3.0
+#: That limit rises by this share of the track's first step.
+DEVIATION_PER_STEP = 0.3
+#: An object that stays within this many pixels may take any path.
+NEARBY = 5.0
+#: Such objects are common, so the number of false alarms of their tracks is multiplied by this.
+NEARBY_FACTOR = 0.1
+#: Chance matches of this correlation are as dense as the caller says.
+USUAL_CORRELATION = 0.7
+#: Better ones are rarer, by this many decades for each unit of correlation.
+DECADES = 1.5
+#: Beyond this correlation they are rarer still for a large spot, which has more of a shape.
+CLOSE_CORRELATION = 0.8
+#: A spot of up to about this many pixels has no shape to speak of.
+SHAPELESS_AREA = 10
+#: For each decade of area beyond that, `DECADES` grows by this much.
+DECADES_PER_AREA = 2.0
 #: A match is the rival of another if it correlates at most this much less.
 RIVAL_MARGIN = 0.05
 #: What a rival counts for in the density of chance matches.
@@ -96,7 +103,7 @@ def false_alarms(
 
         misses, nearest = _nearest_match(second, first.labels, first.offsets * ratio)
         alarms = first.alarms() * second.densities[nearest] * _disc_area(misses)
-        straight = misses <= STRAY + BEND * steps
+        straight = misses <= MOST_DEVIATION + DEVIATION_PER_STEP * steps
         np.minimum.at(fewest, first.labels[straight], alarms[straight])
 
         distances, nearest = _nearest_match(second, first.labels, np.zeros_like(first.offsets))

@@ -8,7 +8,8 @@ from scipy import ndimage
 
 from skimpulse._core.frames import Batch, Frame
 from skimpulse._network.unet import UNet
-from skimpulse.restoration._detectors import blocks, features, network
+from skimpulse.restoration import _blocks as blocks
+from skimpulse.restoration._detectors import features, network
 from skimpulse.restoration._detectors.background import Background
 from skimpulse.restoration._detectors.candidates import OutlierCriteria, find_candidates
 from skimpulse.restoration._detectors.components import short_components

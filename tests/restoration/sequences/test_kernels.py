@@ -65,7 +65,7 @@ def test_compare(rng, shape):
 @pytest.mark.parametrize("dtype", [np.uint8, np.float32])
 @pytest.mark.parametrize("seed", range(3))
 def test_find_matches(dtype, seed, monkeypatch):
-    monkeypatch.setattr(correlation, "BATCH", 2)
+    monkeypatch.setattr(correlation, "SPOTS_PER_CALL", 2)
     rng = np.random.default_rng(seed)
     background = rng.integers(20, 100, (2, 30, 40)).astype(dtype)
     mask = np.zeros((30, 40), bool)

@@ -12,9 +12,15 @@ from fractions import Fraction
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-_SEGMENT, _TRACKS, _TRACK_ENTRY = b"\x18\x53\x80\x67", b"\x16\x54\xae\x6b", b"\xae"
-_NAME, _VIDEO, _VOID = b"\x53\x6e", b"\xe0", b"\xec"
-_DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = b"\x54\xb0", b"\x54\xba", b"\x54\xb2"
+_SEGMENT = b"\x18\x53\x80\x67"
+_TRACKS = b"\x16\x54\xae\x6b"
+_TRACK_ENTRY = b"\xae"
+_NAME = b"\x53\x6e"
+_VIDEO = b"\xe0"
+_VOID = b"\xec"
+_DISPLAY_WIDTH = b"\x54\xb0"
+_DISPLAY_HEIGHT = b"\x54\xba"
+_DISPLAY_UNIT = b"\x54\xb2"
 _CODEC_DELAY = b"\x56\xaa"
 #: The display unit by which the width and the height are an aspect ratio.
 _UNIT_IS_RATIO = b"\x03"

@@ -29,7 +29,9 @@ if int(av.__version__.split(".")[0]) < 19:
     _TAG_OPTIONS["metadata_errors"] = "replace"
 
 # Keys of `Picture.metadata`.
-FRAME_TIMES, SOUND, ASPECT_RATIO = "frame times", "sound", "pixel aspect ratio"
+FRAME_TIMES = "frame times"
+SOUND = "sound"
+ASPECT_RATIO = "pixel aspect ratio"
 #: The data of a frame that PyAV cannot write, and what a note calls them.
 _UNWRITABLE_SIDE_DATA = {
     "MASTERING_DISPLAY_METADATA": "HDR metadata",

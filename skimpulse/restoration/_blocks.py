@@ -1,4 +1,4 @@
-"""Sums over wide windows, computed on a coarse grid of blocks.
+"""A coarse grid of blocks, and sums over wide windows that are computed on it.
 
 A plane is divided into blocks of 8x8 pixels. The wide window of a block is the square of 7x7
 blocks centred on it. Statistics over such windows vary slowly, so one value serves a whole block.
@@ -11,8 +11,8 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from ..._simd.jit import kernel
-from ..._simd.lanes import get, minimum
+from .._simd.jit import kernel
+from .._simd.lanes import get, minimum
 
 #: The side of a block, in pixels.
 BLOCK_SIDE = 8

@@ -37,7 +37,7 @@ def check_dtype(name: str, dtype: np.dtype) -> None:
 def _with_masks(name: str, value: Any) -> np.ndarray:
     if is_lazy(value):
         value = value.compute()
-    if isinstance(value, np.ma.MaskedArray):
+    if type(value) is np.ndarray or isinstance(value, np.ma.MaskedArray):
         return value
     if is_table(value):
         return table_as_array(name, value)

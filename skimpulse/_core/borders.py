@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,8 +27,7 @@ _MODES = {
 _LONGEST_CACHED = 2**13
 
 
-@dataclass(frozen=True)
-class Border:
+class Border(NamedTuple):
     """How a frame goes on past its edges."""
 
     mode: str = "mirror"

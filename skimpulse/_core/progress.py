@@ -9,6 +9,9 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import TextIO
 
+#: Takes the amount of work that has just been done.
+Advance = Callable[[float], None]
+_NO_TRACKING: contextlib.nullcontext[Advance] = contextlib.nullcontext(lambda amount: None)
 _STREAM: ContextVar[TextIO | None] = ContextVar("skimpulse_progress", default=None)
 
 
@@ -44,13 +47,14 @@ def progress_bar(file: TextIO | None = None) -> Iterator[None]:
         _STREAM.reset(token)
 
 
-@contextlib.contextmanager
-def tracking(label: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Yield a function that reports work done. Only the outermost loop is drawn."""
+def tracking(label: str, total: float) -> contextlib.AbstractContextManager[Advance]:
+    """Return a context whose value reports work done. Only the outermost loop is drawn."""
     stream = _STREAM.get()
-    if stream is None:
-        yield lambda amount: None
-        return
+    return _NO_TRACKING if stream is None else _drawing(stream, label, total)
+
+
+@contextlib.contextmanager
+def _drawing(stream: TextIO, label: str, total: float) -> Iterator[Advance]:
     lock, done, shown = threading.Lock(), 0.0, -1
 
     def advance(amount: float) -> None:

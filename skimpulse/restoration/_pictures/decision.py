@@ -65,11 +65,9 @@ def choose_replacement(
     missing = np.isnan(inputs.x)
     x = np.where(missing, output.prediction, inputs.x) if missing.any() else inputs.x
     probability = output.probability
-    prediction = _clipped(output.prediction, x)
     every_sample_may_change = smeared | settings.smoothed[:, None, None, None]
-    kept = x
-    if every_sample_may_change.any():
-        kept = np.where(every_sample_may_change, _clipped(output.kept, x), x)
+    estimate = partial(_clipped_estimates, every_sample_may_change)
+    prediction, kept = in_bands(estimate, (output.prediction, output.kept, x), reach=1)
     if settings.network.is_default and not smeared:
         for k in np.flatnonzero(np.isnan(settings.profile.binary_values[:, 0])):
             blend = x[k] + probability[k] * (prediction[k] - x[k])
@@ -131,13 +129,18 @@ def _decide(
     return values, changed, found
 
 
+def _clipped_estimates(
+    every_sample_may_change: np.ndarray, prediction: np.ndarray, kept: np.ndarray, x: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the value of each sample if it is an impulse, and its value if it is not."""
+    if not every_sample_may_change.any():
+        return _clipped(prediction, x), x
+    return _clipped(prediction, x), np.where(every_sample_may_change, _clipped(kept, x), x)
+
+
 def _clipped(values: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Clip values to black and white, or to the local median of `x` where that lies beyond."""
     if x.min() >= 0 and x.max() <= 1:
         return values.clip(0, 1)
-    return in_bands(_clipped_beyond_median, (values, x), reach=1)
-
-
-def _clipped_beyond_median(values: np.ndarray, x: np.ndarray) -> np.ndarray:
     level = neighbours.median(x)
     return values.clip(np.minimum(level, 0), np.maximum(level, 1))

@@ -129,7 +129,7 @@ def row(case: Case, n_seeds: int, **options: object) -> list[str]:
         measures.append(ranges(scores, case.number_format))
         recalls.append(ranges(found, ".3f"))
     kept = f"{n_kept} of {2 * n_seeds}"
-    return [case.name, case.measure, *measures, "; ".join(recalls), kept, f"{seconds:.0f}"]
+    return [case.name, case.measure, *measures, *recalls, kept, f"{seconds:.0f}"]
 
 
 def main() -> None:
@@ -142,7 +142,7 @@ def main() -> None:
     # The table says how many of the tuned networks were kept.
     warnings.filterwarnings("ignore", "the tuned network did no better")
     rows = [row(case, args.seeds, fast=args.fast) for case in cases(args.folder)]
-    heads = ["frame", "measure", "untuned", "tuned", "injected found", "kept", "seconds to fit"]
+    heads = ["frame", "measure", "untuned", "tuned", "found", "found, tuned", "kept", "seconds"]
     table("Fine-tuning", heads, rows)
 
 

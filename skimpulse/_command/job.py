@@ -44,7 +44,7 @@ class FileJob:
     def __post_init__(self) -> None:
         self.findings = Findings()
         self.scores = Scores()
-        #: The figure's images, from the first frame.
+        #: The figure's images, from the middle frame, since the ends are cleaned least.
         self.panels: dict[str, np.ndarray] = {}
 
     def run(self) -> list[str]:
@@ -128,7 +128,7 @@ class FileJob:
                 if self.method.estimates and is_examined(index, picture.count):
                     self.findings.examine_input(picture.masked(before), self.method.estimates[-1])
                     self.findings.examine_result(picture.masked(picture.without_alpha(after)))
-                self._compare(before, after, picture)
+                self._compare(before, after, picture, is_middle=index == picture.count // 2)
                 advance(1)
                 yield after
 
@@ -143,9 +143,11 @@ class FileJob:
         if spool is not None:
             spool.write(np.packbits(changed_pixels(changed)).tobytes())
 
-    def _compare(self, before: np.ndarray, after: np.ndarray, picture: Picture) -> None:
+    def _compare(
+        self, before: np.ndarray, after: np.ndarray, picture: Picture, is_middle: bool
+    ) -> None:
         """Set a frame beside the median's result, for the figure and the PSNR."""
-        for_figure = self.options.compare and not self.panels
+        for_figure = self.options.compare and is_middle and not self.panels
         if not for_figure and self.truths is None:
             return
         noisy = as_seen(before, picture)

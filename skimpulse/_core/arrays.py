@@ -47,6 +47,12 @@ def _with_masks(name: str, value: Any) -> np.ndarray:
         _warn_of_losses(name, value)
         return as_array(name, value)
     items = [_with_masks(name, item) for item in value]
+    if len({item.shape for item in items}) > 1:
+        shapes = list(dict.fromkeys(item.shape for item in items))
+        raise ValueError(
+            f"{name} must be a rectangular array of numbers, but its items have the shapes "
+            f"{shapes[0]} and {shapes[1]}: pass one at a time, or pass the list to a transformer"
+        )
     data = as_array(name, [np.ma.getdata(item) for item in items])
     if any(map(np.ma.isMaskedArray, items)):
         return np.ma.MaskedArray(data, [np.ma.getmaskarray(item) for item in items])

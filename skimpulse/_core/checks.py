@@ -96,7 +96,10 @@ def check_binary(name: str, value: ArrayLike) -> NDArray[np.bool_]:
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be a binary array, got {value!r}")
     if array.dtype != bool and (other := array[(array != 0) & (array != 1)]).size:
-        raise ValueError(f"{name} must hold only 0 and 1, or False and True, got {other[0]}")
+        raise ValueError(
+            f"{name} must hold only 0 and 1, or False and True, got {other[0]}: pass {name} != 0 "
+            "if every other value means True"
+        )
     return array.astype(bool, copy=False)
 
 

@@ -62,7 +62,10 @@ def _implied_channel_axis(shape: tuple[int, ...]) -> int | None:
         message = f"image has shape {shape}, which looks like colour: pass channel_axis=-1, or "
         if ndim == 3:
             raise ValueError(message + "axes=(1, 2) if it is a stack of narrow frames")
-        warn_caller(message + "name the axes if its frames are this narrow, as is assumed now")
+        warn_caller(
+            f"{message}name the axes if it is grey. For now it is filtered as a stack of grey "
+            f"frames of shape {shape[-2:]}"
+        )
     return ndim - 1 if shape[-1] == 1 else None
 
 

@@ -47,13 +47,19 @@ def _sign_of_log(table: Any, values: Any) -> str | None:
         return f"has {rows} rows and only {columns} columns"
     if hasattr(table, "columns") and (narrow or tall) and _are_words(table.columns):
         return "has words as the names of its columns"
-    index_type = getattr(getattr(table, "index", None), "inferred_type", None)
-    timed = index_type in ("datetime64", "timedelta64", "period", "date")
-    if timed and tall and (narrow or not _are_positions(table.columns)):
-        return "has times as its index"
+    if tall and _has_sampling_index(table) and (narrow or not _are_positions(table.columns)):
+        return "has times or positions as its index"
     if narrow and tall and isinstance(values, np.ndarray) and _levels_differ(values):
         return "has columns of very different levels"
     return None
+
+
+def _has_sampling_index(table: Any) -> bool:
+    """Return whether a table's index holds times, or positions such as wavenumbers."""
+    index_type = getattr(getattr(table, "index", None), "inferred_type", None)
+    if index_type == "floating":
+        return bool(table.index.is_monotonic_increasing or table.index.is_monotonic_decreasing)
+    return index_type in ("datetime64", "timedelta64", "period", "date")
 
 
 def _are_words(labels: Any) -> bool:

@@ -62,6 +62,11 @@ class ImpulseDenoiser(TunableTransformer):
         The number of training steps.
     loss_curve_ : list of float
         With `fine_tune`, the loss at each step.
+    format_ : int
+        With `fine_tune`, the version of the inputs that `weights_` expect.
+    tuned_for_ : dict
+        With `fine_tune`, the parameters that `weights_` are made for. Changing one needs
+        another `fit`.
 
     Examples
     --------

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.batches import as_references
+from .._core.batches import as_references, is_sequence
 from .._core.checks import check_flag, check_integer, check_rng, warn_caller
 from .._network.unet import NetworkWeights
 from .._training.loop import TrainingResult, TrainingTask, fine_tune
@@ -71,6 +71,8 @@ class TunableTransformer(ThreadedTransformer):
                 self._fine_tune(images, y, n_steps)
             else:
                 self._learn(*self._training_set(X, y, reset=True))
+                if _are_the_same_objects(X, y):
+                    warn_caller("fit(X, X) trains the network only with fine_tune=True")
                 self.n_iter_ = 1  # the least that scikit-learn's checks allow
         return self
 
@@ -164,6 +166,13 @@ class TunableTransformer(ThreadedTransformer):
         self.format_ = self._weights_version
         self.tuned_for_ = {name: getattr(self, name) for name in self._refit_if_changed}
         _warn_about_validation(result)
+
+
+def _are_the_same_objects(X: Any, y: Any) -> bool:
+    """Return whether y is X itself, or a list of its very images, as in ``fit([good], [good])``."""
+    if is_sequence(X) and is_sequence(y):
+        return len(X) == len(y) and all(a is b for a, b in zip(X, y, strict=True))
+    return y is X
 
 
 def _warn_about_validation(result: TrainingResult) -> None:

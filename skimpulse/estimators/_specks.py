@@ -14,7 +14,8 @@ from .._core.checks import warn_caller
 from .._core.frames import Box, Frame, relative, split, widened
 from .._core.image import Image
 from .._core.progress import tracking
-from ..restoration._specks import remove_specks
+from ..restoration._outliers import SIGNS_BY_POLARITY
+from ..restoration._specks import apply_speck_operator, remove_specks
 from ._base import Images, wraps
 from ._supervised import SupervisedTransformer
 
@@ -52,8 +53,9 @@ class SpeckRemover(SupervisedTransformer):
 
     The transformer of :func:`remove_specks`. If `fit` is given the retouched images as ``y``,
     it seeks the size, contrast and polarity with the least squared error, and `transform`
-    uses those instead of the parameters. Without ``y``, or without `fit`, the parameters
-    are used as they are. To search a grid of the parameters, pass ``supervised=False``.
+    uses those instead of the parameters, with a warning if you set any. Without ``y``, or without
+    `fit`, the parameters are used as they are. To search a grid of the parameters, pass
+    ``supervised=False``.
 
     Attributes
     ----------
@@ -109,11 +111,22 @@ class SpeckRemover(SupervisedTransformer):
             patches = _choose_patches([*map(self._image, images)], [*map(self._image, clean)])
             change = _typical_change(patches)
             if change:
+                self._warn_of_unused_parameters()
                 settings = _search(patches, change)
                 self.supervised_ = True
             else:
                 warn_caller("y does not differ from X, so the parameters are used as they are")
         self.max_size_, self.min_contrast_, self.polarity_ = settings
+
+    def _warn_of_unused_parameters(self) -> None:
+        """Warn if the search replaces a value that the caller chose, as in a grid search."""
+        names = "max_size", "min_contrast", "polarity"
+        chosen = [name for name in names if getattr(self, name) != getattr(SpeckRemover, name)]
+        if chosen:
+            warn_caller(
+                f"fit finds its own settings from y, and ignores the given {', '.join(chosen)}: "
+                "pass supervised=False to use the parameters, or to search a grid of them"
+            )
 
 
 def _choose_patches(damaged: Sequence[Image], retouched: Sequence[Image]) -> list[_Patch]:
@@ -200,10 +213,10 @@ def _search(patches: Sequence[_Patch], change: float) -> tuple[int, float, str]:
 
     @functools.cache
     def error(polarity: str, point: tuple[int, int]) -> float:
-        settings = _SIZES[point[0]], contrasts[point[1]], polarity
+        settings = _SIZES[point[0]], contrasts[point[1]], SIGNS_BY_POLARITY[polarity]
         total = 0.0
         for patch in patches:
-            result = remove_specks(patch.damaged, *settings, channel_axis=0, workers=1)
+            result = apply_speck_operator(Image(patch.damaged, 0, None), *settings, workers=1)
             samples = _as_floats(Frame(result).cut(*patch.box))
             total += patch.weight * _squared_error(samples, patch.retouched, penalty=change)
         return total

@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._core.arrays import as_numbers, is_lazy
+from .._core.checks import warn_caller
 from .._core.columns import naming_bad_columns, warn_if_rounded
 from .._core.docs import SHARED, document, parameters_of
 from .._core.engine import Stack
@@ -26,7 +27,7 @@ from ..restoration._spectra.shared_model import (
     fit_shared_model,
 )
 from ..restoration._spectra.spikes import SpikeCriteria
-from ..restoration._spikes import check_criteria, remove_spikes
+from ..restoration._spikes import MIN_LENGTH, check_criteria, remove_spikes
 
 #: `fit` reads about this many values, which bounds its time and memory.
 FIT_VALUES = 2**21
@@ -165,7 +166,12 @@ class SpikeRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         with naming_bad_columns("X", X):
             table = validate_data(self, X, reset=reset, ensure_all_finite=False)
         warn_if_rounded("X", X, table.dtype)
-        warn_of_log("X", X, table, "pass X.T, or use remove_spikes(X, axis=0)")
+        remedy = "pass X.T, or use remove_spikes(X, axis=0)"
+        warned = warn_of_log("X", X, table, remedy)
+        if table.shape[1] < MIN_LENGTH <= len(table) and not warned:
+            warn_caller(
+                f"the rows of X, of shape {table.shape}, are too short for spikes: {remedy}"
+            )
         return X if np.ma.isMaskedArray(X) else table
 
 

@@ -52,6 +52,8 @@ _DISPLACEMENT_SIDE = 128
 _MIN_COMPARED = 1000
 #: y is displaced if a shift or a flip leaves less than this fraction of its distance from X.
 _DISPLACED_DISTANCE_RATIO = 0.8
+#: X and y are probably swapped if y is this many times as rough as X.
+_SWAPPED_ROUGHNESS = 1.5
 
 _MISMATCH = "does not match X pixel for pixel (is it flipped, shifted or in another order?)"
 
@@ -90,8 +92,29 @@ def clean_images(
 ) -> list[np.ndarray] | None:
     """Return `y` as the clean counterparts of `images`, or None if it is not to be used."""
     if isinstance(supervised, str):
-        return _recognised_clean_images(y, images)
-    return _required_clean_images(y, images) if supervised else None
+        targets = _recognised_clean_images(y, images)
+    else:
+        targets = _required_clean_images(y, images) if supervised else None
+    if targets is not None:
+        _warn_if_swapped(images, targets)
+    return targets
+
+
+def _warn_if_swapped(images: list[np.ndarray], targets: list[np.ndarray]) -> None:
+    """Warn if the images of y are much rougher than those of X, as the noisy ones would be."""
+    if _roughness(targets, images) > _SWAPPED_ROUGHNESS * _roughness(images, targets):
+        warn_caller(
+            "y looks noisier than X. Are they swapped? fit takes the noisy images as X, and the "
+            "clean ones as y"
+        )
+
+
+def _roughness(images: list[np.ndarray], others: list[np.ndarray]) -> float:
+    """Return the mean distance between neighbouring samples, where `others` have samples too."""
+    samples = _paired_samples(images, others)
+    with np.errstate(over="ignore"):
+        distances = np.abs(samples.noisy - samples.neighbour)
+        return float(distances.mean()) if distances.size else 0.0
 
 
 def _required_clean_images(y: Any, images: list[np.ndarray]) -> list[np.ndarray]:

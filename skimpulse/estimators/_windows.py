@@ -89,7 +89,7 @@ class HampelFilter(WindowTransformer):
     """Replace the samples that lie far from their window's median by that median.
 
     The transformer of :func:`hampel_filter`. It needs no `fit`. For a table with
-    a signal in each row, pass ``axes=(0,)``, the one axis that a row has. For a log,
+    a signal in each row, pass ``axes=(0,)``, the one axis that a row has. For a sensor log,
     with time down its rows, use the function with ``axis=0``.
 
     Examples

@@ -58,7 +58,7 @@ def hampel_filter(
     threshold : float, default 3.0
         The distance in scaled MADs. 0 gives the median filter.
     axis : int, optional
-        The one axis to filter along, instead of `axes`. A log, with time down its rows,
+        The one axis to filter along, instead of `axes`. A table with one time point per row
         takes 0. Without either, a table is filtered as an image.
 
     Returns

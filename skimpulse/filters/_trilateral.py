@@ -90,8 +90,9 @@ def trilateral_filter(
         The paper's σ_R, in 8-bit units. About twice the standard deviation of the Gaussian
         noise is a good start.
     sigma_joint : float, optional
-        The paper's σ_J, in 8-bit units: the mean R of two samples round which the weight
-        goes over from their difference to R. By default 1.25 times `threshold`.
+        The paper's σ_J, in 8-bit units. Where the mean R of two samples is well above it,
+        their weight depends on R instead of on their difference. By default
+        1.25 times `threshold`.
 
     Returns
     -------

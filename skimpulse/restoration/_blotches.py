@@ -100,7 +100,7 @@ def remove_blotches(
     if count < 3:
         raise ValueError(
             f"frames must hold at least 3 frames, since each is compared with two others, got "
-            f"{count} in shape {source.array.shape}. For a single picture, use denoise_impulse"
+            f"{count} in shape {source.array.shape}. For a single picture, use remove_specks"
         )
     return source.apply(replace(operator, outputs=outputs(return_mask)), out, workers)
 

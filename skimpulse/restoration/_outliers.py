@@ -75,7 +75,7 @@ def remove_outliers(
     fwhm : float, optional
         The full width at half maximum of the sharpest real feature, in pixels. If it is
         given, smooth spots up to about half as wide, and at most 6 pixels wide, are removed
-        too. By default, anything that could be a point source of 1.3 pixels or more is kept.
+        too. By default, point sources of about 1.5 pixels or more are usually kept.
     max_length : int, default 48
         The extent in pixels, up to 256, beyond which a sharp feature is signal
         and not a track.
@@ -95,8 +95,8 @@ def remove_outliers(
         neighbour, a warning says so, and only spots shaped like outliers are removed.
     fast : bool, default False
         Whether to use a smaller network. It is two to three times as fast on frames that
-        are crowded with outliers, but misses more of them, and erases more of the sharpest
-        signal.
+        are crowded with outliers, but misses more of them, and erases spots up to about
+        1.7 pixels FWHM.
     axes : int or tuple of ints, optional
         One, two or three axes; by default the last two that are not `channel_axis`. With
         three, the last two are the plane, and the neighbouring slices tell puncta from
@@ -119,9 +119,9 @@ def remove_outliers(
     -----
     One frame cannot tell everything apart:
 
-    - Spots under about 1.3 pixels FWHM are taken for outliers, and a few in a hundred of
-      those up to 1.7, such as sharp Bragg spots and undersampled stars. So are some grains
-      of powder rings, the tips of thin lines, and some stars amid very many hot pixels.
+    - Isolated spots under about 1.4 pixels FWHM are often taken for outliers, and a few in a
+      hundred of those up to 1.7, such as sharp Bragg spots and undersampled stars. So are some
+      grains of powder rings, the tips of thin lines, and some stars amid very many hot pixels.
     - Smooth gamma spots are taken for stars unless you pass `fwhm`. Clusters on sparse
       counts, and pixels that stand out equally from a blank frame, may be taken for photons.
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import is_lazy
-from .._core.checks import check_choice, check_flag, check_integer, check_number
+from .._core.checks import check_choice, check_flag, check_integer, check_number, warn_caller
 from .._core.docs import document
 from .._core.engine import Plan
 from .._core.image import Axes, Image
@@ -22,6 +23,11 @@ from ._outliers import SIGNS_BY_POLARITY
 #: and this many times the texture round it.
 _RANGE_FRACTION = 0.2
 _TEXTURE_FACTOR = 3.5
+#: There is a warning if `min_contrast` is below this share of the difference between neighbours.
+_LEAST_SHARE_OF_GRAIN = 1 / 3
+#: That difference is measured on about this many rows and columns.
+_SAMPLED_ROWS = 16
+_SAMPLED_COLUMNS = 128
 
 
 @overloaded_on_mask
@@ -111,6 +117,21 @@ def remove_specks(
         min_contrast = check_number("min_contrast", min_contrast)
     signs = SIGNS_BY_POLARITY[check_choice("polarity", polarity, SIGNS_BY_POLARITY)]
     return_mask = check_flag("return_mask", return_mask)
+    if min_contrast and not is_lazy(source.array):
+        _warn_if_below_grain(source, min_contrast)
+    return apply_speck_operator(source, max_size, min_contrast, signs, return_mask, out, workers)
+
+
+def apply_speck_operator(
+    source: Image,
+    max_size: int,
+    min_contrast: float | None,
+    signs: tuple[int, ...],
+    return_mask: bool = False,
+    out: np.ndarray | None = None,
+    workers: int | None = None,
+) -> Any:
+    """Return the result of `remove_specks`, for arguments that are checked already."""
     # Whether the chunks of a dask array are masked shows only when they are computed.
     may_be_masked = is_lazy(source.array) or np.ma.isMaskedArray(source.array)
 
@@ -132,6 +153,30 @@ def remove_specks(
     else:
         filtered[islands] = np.ma.masked
     return (filtered, results[1]) if return_mask else filtered
+
+
+def _warn_if_below_grain(source: Image, min_contrast: float) -> None:
+    """Warn of a contrast that suggests 8-bit units for a deeper image, by its first frame."""
+    frame = next(source.frames(), None)
+    if frame is None:
+        return
+    _, rows, columns = frame.data.shape
+    row_step = math.ceil(rows / _SAMPLED_ROWS)
+    left = max(columns - _SAMPLED_COLUMNS, 0) // 2
+    sample = frame.cut(slice(None, None, row_step), slice(left, left + _SAMPLED_COLUMNS))
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = np.where(sample.missing(), np.nan, sample.data.astype(float))
+        differences = np.abs(np.diff(values))
+    differences = differences[np.isfinite(differences)]
+    if not differences.size:
+        return
+    grain = np.quantile(differences, 0.5, method="lower")
+    if min_contrast < _LEAST_SHARE_OF_GRAIN * grain:
+        warn_caller(
+            f"min_contrast={min_contrast:g} is far below the median difference of {grain:.3g} "
+            "between neighbouring pixels, so grain and texture are removed as specks. It is in the "
+            f"image's own units, which are those of {source.dtype}, and not in 8-bit levels"
+        )
 
 
 def _default_contrast(statistics: FrameStatistics) -> float:

@@ -244,6 +244,14 @@ def test_figure_shows_the_change_close_up(succeed):
     assert (before >= 16, after) == (True, 0)
 
 
+def test_figure_of_a_stack_shows_its_middle_frame(succeed):
+    frames = np.zeros((5, 64, 64, 3), np.uint8)
+    frames[2] = (255, 0, 0)
+    np.save("in.npy", frames)
+    succeed("in.npy --compare")
+    assert (np.array(Image.open("in_denoised_comparison.png")) == (255, 0, 0)).all(axis=-1).any()
+
+
 def test_detector_method_is_suggested_for_a_detector_frame_only(succeed):
     tifffile.imwrite("frame.tif", hot_frame())
     Image.fromarray(GREY).save("photo.png")

@@ -91,3 +91,11 @@ def test_a_retouched_image_outside_a_batch_is_refused():
 def test_with_supervised_false_the_parameters_stay():
     remover = si.SpeckRemover(max_size=3, supervised=False, channel_axis=-1)
     assert settings_of(remover.fit([DAMAGED], [RETOUCHED])) == (3, None, "both")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_parameter_that_the_search_replaces_gets_a_warning():
+    si.SpeckRemover(channel_axis=-1).fit([DAMAGED], [RETOUCHED])
+    si.SpeckRemover(4, channel_axis=-1, supervised=False).fit([DAMAGED], [RETOUCHED])
+    with pytest.warns(UserWarning, match="ignores the given max_size: pass supervised=False"):
+        si.SpeckRemover(4, channel_axis=-1).fit([DAMAGED], [RETOUCHED])

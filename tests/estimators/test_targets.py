@@ -160,3 +160,22 @@ def test_supervised_must_not_contradict_a_named_rule(rule, supervised):
 def test_one_flipped_image_among_many_is_announced():
     with pytest.warns(UserWarning, match="flipped"):
         assert clean_images([PHOTO] * 5 + [PHOTO[::-1]], [images.noisy(PHOTO)] * 6) is None
+
+
+@pytest.mark.parametrize("supervised", ["auto", True])
+@pytest.mark.filterwarnings("error")
+def test_swapped_images_get_a_warning(supervised):
+    clean, noisy = PHOTO, si.add_impulse_noise(PHOTO, 0.1, rng=0)
+    model = si.SimilarityFilter(supervised=supervised).fit([noisy], [clean])
+    with pytest.warns(UserWarning, match="swapped"):
+        model.fit([clean], [noisy])
+
+
+@pytest.mark.parametrize("cls", [si.OutlierRemover, si.ImpulseDenoiser])
+@pytest.mark.filterwarnings("error")
+def test_fitting_images_to_themselves_without_fine_tune_gets_a_warning(cls):
+    cls().fit([PHOTO], [PHOTO.copy()])
+    stack = PHOTO[None]
+    for X, y in ([PHOTO], [PHOTO]), (stack, stack):
+        with pytest.warns(UserWarning, match="only with fine_tune=True"):
+            cls().fit(X, y)

@@ -216,3 +216,15 @@ def test_memory_is_bounded(dtype, max_size):
 def test_bad_settings_are_named(name, value):
     with pytest.raises((TypeError, ValueError), match=name):
         si.remove_specks(RAMP, **{name: value})
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_8_bit_contrast_for_a_16_bit_picture_gets_a_warning():
+    photo = data.chelsea()[:96, :96]
+    deep = photo * np.uint16(257)
+    si.remove_specks(photo, min_contrast=8, channel_axis=-1)
+    si.remove_specks(deep, min_contrast=40 * 257, channel_axis=-1)
+    si.remove_specks(deep, min_contrast=0, channel_axis=-1)
+    with pytest.warns(UserWarning, match="not in 8-bit levels") as caught:
+        si.remove_specks(deep, min_contrast=40, channel_axis=-1)
+    assert caught[0].filename == __file__

@@ -14,6 +14,9 @@ from skimpulse.restoration._despeckling.operator import SpeckOperator
 from ..catalogue import assert_same
 from ..naive import specks as naive
 
+# Contrasts below the grain are tested on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:min_contrast=.* is far below")
+
 seeds = st.integers(0, 2**32 - 1)
 sizes = st.sampled_from([1, 2, 5, 16, 40, 300])
 contrasts = st.sampled_from([0.5, 20, 45, 100])

@@ -16,6 +16,7 @@ LOGS = (
     pd.DataFrame(ALIKE[:30], TIMES[:30]),
     pd.DataFrame(ALIKE[:30], columns=list("abcdef")),
     pd.DataFrame(ALIKE[:30], columns=["T1", "T2", "T3", "P1", "P2", "P3"]),
+    pd.DataFrame(np.ones((60, 40)), np.linspace(3200, 200, 60)).add_prefix("sample_"),
     VALUES[:30],
 )
 
@@ -185,3 +186,13 @@ def test_a_subclass_with_nullable_columns_is_read_like_an_array(call):
     table.iloc[5, 2] = np.nan
     nullable = Log(table.convert_dtypes())
     assert_same(call(nullable), call(table.to_numpy()))
+
+
+def test_one_column_is_too_short_a_spectrum():
+    with pytest.warns(UserWarning, match="too short for spikes: pass X.T"):
+        si.SpikeRemover().fit(VALUES[:, :1])
+
+
+def test_a_list_of_images_of_two_sizes_is_referred_to_a_transformer():
+    with pytest.raises(ValueError, match=r"shapes \(8, 9\) and \(7, 9\).*transformer"):
+        si.median_filter([np.ones((8, 9)), np.ones((7, 9))])

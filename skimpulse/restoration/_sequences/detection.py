@@ -40,6 +40,15 @@ DISAGREEMENT_FACTOR = 5
 EDGE_SHARE = 0.12
 #: In the first and the last frame, the contrast must be so many times greater again.
 END_FACTOR = 2.5
+#: There, a spot is also kept if this share of its surroundings has its colour. It is then likely to
+#: be the edge of an object that moves on, or of the background that this is about to cover.
+MOST_ALIKE_SURROUNDINGS = 0.05
+#: A pixel has a spot's colour if it is within this share of the spot's contrast.
+ALIKE_COLOUR_SHARE = 0.25
+#: A spot must have this share of its contrast against the unwarped neighbours too. Otherwise it
+#: comes from wrong vectors, as at the corner of a moving object. A single pixel is exempt, since
+#: it can match by chance.
+UNWARPED_SHARE = 0.07
 #: A large object may move by so many times its width in a frame, whatever `max_speed` is.
 SPEED_PER_WIDTH = 6
 #: Spots are of similar size if their areas differ by less than this factor.
@@ -107,12 +116,17 @@ def find_blotches(
     ]
     least_contrasts = np.max(limits, axis=0) / criteria.sensitivity
     colours = np.array([spots.mean(each) for each in spots.read(own)])
-    edges = around.mean(np.abs(samples - colours[:, around.labels]).max(axis=0))
-    usable = edges > EDGE_SHARE * contrasts
+    edges = np.abs(samples - colours[:, around.labels]).max(axis=0)
+    usable = around.mean(edges) > EDGE_SHARE * contrasts
+    unwarped = (spots.read(neighbour.planes.samples) for neighbour in neighbours)
+    unwarped_contrasts = spots.mean(_distances_outside(spots.read(own), *unwarped))
+    usable &= (unwarped_contrasts > UNWARPED_SHARE * contrasts) | (spots.areas() == 1)
     if neighbours[0].lag * neighbours[1].lag > 0:
         # Both neighbours lie on one side, so both lack what is about to be covered or to leave.
         least_contrasts *= END_FACTOR
         usable &= _distances_from_border(spots, own.shape[1:]) > criteria.max_speed / 2
+        is_alike = edges < ALIKE_COLOUR_SHARE * contrasts[around.labels]
+        usable &= around.mean(is_alike) < MOST_ALIKE_SURROUNDINGS
 
     blotches = Blotches(spots, errors, np.array([around.mean(each) for each in samples]))
     blotches = blotches.select(usable & (contrasts > least_contrasts))

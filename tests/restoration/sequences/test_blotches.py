@@ -32,6 +32,18 @@ def test_a_blotch_on_a_moving_object_is_filled_from_that_object():
     assert not wrong(damaged, clip, **RGB)[2, blotch].any()
 
 
+@pytest.mark.parametrize("speed", [2, 3, 8])
+@pytest.mark.parametrize("side", [16, 32, 40])
+@pytest.mark.parametrize("textured", [False, True])
+def test_the_edges_of_a_large_moving_object_stay(textured, side, speed):
+    background = data.chelsea()[:160, :240, 1] if textured else np.full((160, 240), 100, np.uint8)
+    clip = np.stack([background] * 5)
+    for k, frame in enumerate(clip):
+        patch = data.camera()[120:, 220:][:side, :side] if textured else 255
+        frame[60:, 100 + speed * k :][:side, :side] = patch
+    assert not wrong(clip, clip).any()
+
+
 def test_blotches_that_both_neighbours_have_are_not_copied():
     clip = filmed(pan(step=(0, 0), count=3))
     clip[::2, disc(30, 190, 4)] = 0

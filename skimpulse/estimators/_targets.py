@@ -41,6 +41,8 @@ _MIN_INTACT_IF_REQUIRED = 0.03
 _BLANK_CHANCE = 0.5
 #: Impulses do not correlate with what they replace; an image does with labels made from it.
 _MAX_CORRELATION = 0.2
+#: Translucent dust does too, so that test is skipped if this fraction of the samples is intact.
+_MOSTLY_INTACT = 0.75
 #: An array with fewer than two sides of this length is a table, such as of bounding boxes.
 _MIN_IMAGE_SIDE = 8
 #: In a segmentation mask, more than this fraction of the pixels equal their neighbour.
@@ -258,7 +260,7 @@ def _has_intact_samples(samples: _PairedSamples, min_fraction: float) -> bool:
     """Return whether X looks like y with some samples replaced by impulses.
 
     For each of y's commonest values, X must have that value more often where y has it than
-    elsewhere. The samples that differ must also be uncorrelated with y.
+    elsewhere. Unless they are few, the samples that differ must also be uncorrelated with y.
     """
     noisy = samples.noisy
     target = samples.target
@@ -273,7 +275,7 @@ def _has_intact_samples(samples: _PairedSamples, min_fraction: float) -> bool:
     differs = noisy != target
     noisy = noisy[differs]
     target = target[differs]
-    if not noisy.size:
+    if not noisy.size or np.mean(intact) >= _MOSTLY_INTACT:
         return True
     covariance = np.mean((noisy - noisy.mean()) * (target - target.mean()))
     return bool(covariance <= _MAX_CORRELATION * noisy.std() * target.std())

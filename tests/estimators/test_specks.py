@@ -99,3 +99,15 @@ def test_a_parameter_that_the_search_replaces_gets_a_warning():
     si.SpeckRemover(4, channel_axis=-1, supervised=False).fit([DAMAGED], [RETOUCHED])
     with pytest.warns(UserWarning, match="ignores the given max_size: pass supervised=False"):
         si.SpeckRemover(4, channel_axis=-1).fit([DAMAGED], [RETOUCHED])
+
+
+@pytest.mark.parametrize("supervised", ["auto", True])
+@pytest.mark.parametrize("levels", [2, 100])
+@pytest.mark.filterwarnings("error")
+def test_translucent_dust_on_a_smooth_picture_is_learned(levels, supervised):
+    clean = np.tile(np.linspace(120, 220, levels).astype(np.uint8).repeat(200 // levels), (64, 1))
+    dusty = clean.copy()
+    for left in range(10, 190, 20):
+        dusty[20:26, left : left + 6] = 0.7 * clean[20:26, left : left + 6]
+    remover = si.SpeckRemover(supervised=supervised).fit([dusty], [clean])
+    assert np.abs(remover.transform([dusty])[0] - clean.astype(int)).max() <= 2

@@ -46,6 +46,8 @@ _REACH = 3
 _GREATEST_DIFFERENCE = 1e6
 #: A weight this many powers of two below the window's greatest counts as zero.
 _NEGLIGIBLE = 40.0
+#: With this, the 25 weights add up to less than 1, so a sum of huge samples cannot overflow.
+_WEIGHT_SCALE = 2.0**-5
 
 
 class _Rates(NamedTuple):
@@ -223,7 +225,7 @@ def _weighted_mean(
             for i in range(5):
                 for j in range(5):
                     exponent = load_wide(exponents, (i, j, 0)) - greatest
-                    weight = where(exponent > -_NEGLIGIBLE, exp2(exponent), 0.0)
+                    weight = where(exponent > -_NEGLIGIBLE, exp2(exponent), 0.0) * _WEIGHT_SCALE
                     sample = load_wide(plane, (y + i + 1, x + j + 1))
                     offset = fma(sample - heaviest, weight, offset)
                     total += weight

@@ -186,3 +186,10 @@ def test_the_plain_center_weighted_median_needs_no_fit():
     model = si.CenterWeightedMedianFilter(weight=1)
     assert_same(model.transform(X)[0], si.median_filter(X[0]))
     assert model.fit(X).search_results_ == {"threshold": [], "psnr": []}
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_trilateral_does_not_overflow_on_a_nodata_value(dtype):
+    image = np.full((32, 32), 0.5, dtype)
+    image[np.random.default_rng(0).random(image.shape) < 0.4] = np.finfo(dtype).min
+    assert np.isfinite(si.trilateral_filter(image, data_range=1)).all()

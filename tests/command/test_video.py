@@ -371,3 +371,15 @@ def test_few_frames_are_held_at_once(succeed, monkeypatch):
     succeed("in.mkv", None)
     assert len(held) > 80
     assert max(held) <= 16
+
+
+def test_joined_files_whose_times_start_again_keep_all_their_sound(succeed):
+    write_video("part.mpg", dirty_film(), "yuv420p", "mpeg2video", sound="libmp3lame")
+    Path("in.mpg").write_bytes(2 * Path("part.mpg").read_bytes())
+    succeed("in.mpg", None)
+    packets = {}
+    for name in "in.mpg", RESULT:
+        with av.open(name) as container:
+            packets[name] = [packet.pts for packet in container.demux(audio=0) if packet.size]
+    assert np.diff(packets["in.mpg"]).min() < 0 < np.diff(packets[RESULT]).min()
+    assert len(packets[RESULT]) == len(packets["in.mpg"])

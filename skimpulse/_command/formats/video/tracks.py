@@ -21,7 +21,7 @@ _PCM_CODECS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass
 class TrackCopy:
     """A track of the output that takes the packets of a track of the source."""
 
@@ -31,15 +31,28 @@ class TrackCopy:
     #: The seconds of sound before time zero, with which a codec such as AAC starts up.
     #: Matroska has no negative times, so the packets are stored this much later.
     delay: Fraction = Fraction(0)
+    #: When the last packet that was written starts and ends, in its time base.
+    _last_span: tuple[int, int] | None = None
 
     def packets_for(self, packet: av.Packet) -> list[av.Packet]:
         """Return what is written in the place of a packet of the source."""
         if self.is_decoded:
-            return [pcm for sound in packet.decode() for pcm in self.stream.encode(sound)]
+            encoded = (pcm for sound in packet.decode() for pcm in self.stream.encode(sound))
+            return [self._in_order(pcm) for pcm in encoded]
         if self.delay and packet.pts is not None:
             packet.pts = packet.dts = packet.pts + round(self.delay / packet.time_base)
         packet.stream = self.stream
-        return [packet]
+        return [self._in_order(packet)]
+
+    def _in_order(self, packet: av.Packet) -> av.Packet:
+        """Return the packet, moved to the end of the last one if its time lies before that one."""
+        if packet.pts is None:
+            return packet
+        time = packet.pts
+        if self._last_span is not None and time < self._last_span[0]:
+            packet.pts = packet.dts = time = self._last_span[1]
+        self._last_span = time, time + (packet.duration or 0)
+        return packet
 
 
 def add_copies(

@@ -54,7 +54,7 @@ CANDIDATES = {
 
 
 def best_filters(noise: dict, training: list[np.ndarray], test: list[np.ndarray]) -> list:
-    """Return the names and mean PSNRs of the two best filters, and the PSNR of the median."""
+    """Return the names and mean PSNRs of the two best filters."""
     options = layout(test[0])
     add_noise = si.ImpulseNoise(**noise, **options, random_state=0).transform
     noisy_training, noisy_test = add_noise(training), add_noise(test)
@@ -65,7 +65,7 @@ def best_filters(noise: dict, training: list[np.ndarray], test: list[np.ndarray]
         passes = getattr(chosen, "max_num_iter", 1)
         scores[name if passes == 1 else f"{name} ×{passes}"] = chosen.score(noisy_test, test)
     first, second = sorted(scores, key=scores.get, reverse=True)[:2]
-    return [first, scores[first], second, scores[second], scores["median"]]
+    return [first, scores[first], second, scores[second]]
 
 
 def main() -> None:
@@ -80,7 +80,7 @@ def main() -> None:
     training = [photographs[k] if is_colour else photographs[k][..., 1] for k in chosen]
     noises = NOISES | COLOUR_NOISES if is_colour else NOISES
     rows = [[name, *best_filters(noise, training, test)] for name, noise in noises.items()]
-    table("Mean PSNR in dB", ["noise", "best", "dB", "second", "dB", "median"], rows)
+    table("Mean PSNR in dB", ["noise", "best", "dB", "second", "dB"], rows)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import argparse
 import contextlib
 import functools
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
@@ -14,7 +14,7 @@ from typing import IO
 import numpy as np
 
 import skimpulse as si
-from skimpulse._core.progress import tracking
+from skimpulse._core.progress import Advance, tracking
 
 from . import figure, formats
 from .errors import FileError, UsageError, explained
@@ -119,7 +119,7 @@ class FileJob:
         return paths
 
     def _cleaned(
-        self, picture: Picture, spool: IO[bytes] | None, advance: Callable[[float], None]
+        self, picture: Picture, spool: IO[bytes] | None, advance: Advance
     ) -> Iterator[np.ndarray]:
         """Yield the cleaned frames of a picture, and record what was done to each."""
         with explained(f"cannot clean {self.source}"):
@@ -176,7 +176,7 @@ def _describe(pictures: Sequence[Picture]) -> str:
 
 def _counting_frames(
     pictures: Sequence[Picture],
-) -> contextlib.AbstractContextManager[Callable[[float], None]]:
+) -> contextlib.AbstractContextManager[Advance]:
     """Show one bar for a whole stack. A single frame shows the filter's own."""
     count = sum(picture.count for picture in pictures)
     if count == 1:

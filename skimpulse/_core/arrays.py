@@ -47,8 +47,8 @@ def _with_masks(name: str, value: Any) -> np.ndarray:
         _warn_of_losses(name, value)
         return as_array(name, value)
     items = [_with_masks(name, item) for item in value]
-    if len({item.shape for item in items}) > 1:
-        shapes = list(dict.fromkeys(item.shape for item in items))
+    shapes = list(dict.fromkeys(item.shape for item in items))
+    if len(shapes) > 1:
         raise ValueError(
             f"{name} must be a rectangular array of numbers, but its items have the shapes "
             f"{shapes[0]} and {shapes[1]}: pass one at a time, or pass the list to a transformer"

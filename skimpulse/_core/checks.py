@@ -98,7 +98,7 @@ def check_binary(name: str, value: ArrayLike) -> NDArray[np.bool_]:
     if array.dtype != bool and (other := array[(array != 0) & (array != 1)]).size:
         raise ValueError(
             f"{name} must hold only 0 and 1, or False and True, got {other[0]}: pass {name} != 0 "
-            "if every other value means True"
+            "to treat all nonzero values as True"
         )
     return array.astype(bool, copy=False)
 

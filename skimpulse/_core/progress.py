@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import TextIO
 
-#: Takes the amount of work that has just been done.
+#: A function that advances a progress bar, by the amount of work that has just been done.
 Advance = Callable[[float], None]
 _NO_TRACKING: contextlib.nullcontext[Advance] = contextlib.nullcontext(lambda amount: None)
 _STREAM: ContextVar[TextIO | None] = ContextVar("skimpulse_progress", default=None)
@@ -55,6 +55,7 @@ def tracking(label: str, total: float) -> contextlib.AbstractContextManager[Adva
 
 @contextlib.contextmanager
 def _drawing(stream: TextIO, label: str, total: float) -> Iterator[Advance]:
+    """Draw a bar on the stream, and yield the function that advances it."""
     lock, done, shown = threading.Lock(), 0.0, -1
 
     def advance(amount: float) -> None:

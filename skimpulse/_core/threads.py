@@ -14,15 +14,18 @@ from .team import Task, TaskQueue, Team, team_size
 
 def check_workers(workers: Any) -> int:
     """Return the number of threads. For None, the caller lowers it to its memory bound."""
-    if workers is None or (is_integer(workers) and workers == -1):
-        # joblib lowers this in its worker processes, which avoids oversubscription.
-        return int(numba.config.NUMBA_NUM_THREADS)
-    if is_integer(workers) and workers >= 1:
-        return int(workers)
-    raise (ValueError if is_integer(workers) else TypeError)(
+    message = (
         "workers must be a positive integer, -1 for all cores, or None for as many as the "
         f"cores and the memory bound allow, got {workers!r}"
     )
+    if workers is not None and not is_integer(workers):
+        raise TypeError(message)
+    if workers is None or workers == -1:
+        # joblib lowers this in its worker processes, which avoids oversubscription.
+        return int(numba.config.NUMBA_NUM_THREADS)
+    if workers < 1:
+        raise ValueError(message)
+    return int(workers)
 
 
 def for_each(work: Callable[[Task], None], tasks: Iterable[Task], workers: int) -> None:

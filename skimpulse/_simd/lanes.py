@@ -360,7 +360,10 @@ def _common_or_scalar(typing: Any, *operands: Any) -> Any:
 
 
 def _select_in_turn(symbols: str, kind: Any) -> Callable[..., Any]:
-    """Return code that keeps the first operand, or takes each next one, by these comparisons."""
+    """Return the code generator for a chain of minima ("<") and maxima (">").
+
+    The result starts as the first operand. Each symbol combines it with one more operand.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if isinstance(kind, _LanesType):

@@ -58,7 +58,7 @@ MIN_FEATURE_PIXELS = 3
 #: unlike any bright feature, and without enough of them the network forgets single pixels.
 HOT_PIXEL_SHARE = 0.6
 #: The least and the greatest fraction of their pixels that are hot. The least is about one in a
-#: patch, so that the network does not learn to know them by their number.
+#: patch, so that the network also learns hot pixels that stand alone.
 HOT_PIXEL_DENSITY = 0.0003, 0.03
 #: A bright feature is assumed to vary by this share of its height, which hides fainter outliers.
 FEATURE_VARIATION = 0.1

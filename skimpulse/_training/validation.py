@@ -36,8 +36,8 @@ class Tolerance(NamedTuple):
 
     signal: float
     noise: float
-    #: The shares by which the signal lost and the noise left in fall must add up to this. A smaller
-    #: gain does not count, even if it is beyond chance.
+    #: The least sum of the relative reductions of both errors: the signal lost and the noise left
+    #: in. A smaller gain does not count, even if it is beyond chance.
     min_reduction: float = 0.0
 
 

@@ -41,7 +41,8 @@ _MIN_INTACT_IF_REQUIRED = 0.03
 _BLANK_CHANCE = 0.5
 #: Impulses do not correlate with what they replace; an image does with labels made from it.
 _MAX_CORRELATION = 0.2
-#: Translucent dust does too, so that test is skipped if this fraction of the samples is intact.
+#: Translucent dust also correlates with the picture under it. So the correlation is not tested
+#: if this fraction of the samples is intact.
 _MOSTLY_INTACT = 0.75
 #: An array with fewer than two sides of this length is a table, such as of bounding boxes.
 _MIN_IMAGE_SIDE = 8

@@ -156,7 +156,10 @@ def apply_speck_operator(
 
 
 def _warn_if_below_grain(source: Image, min_contrast: float) -> None:
-    """Warn of a contrast that suggests 8-bit units for a deeper image, by its first frame."""
+    """Warn if the contrast is far below the grain of the first frame.
+
+    The usual cause is a contrast in 8-bit levels for a 16-bit image.
+    """
     frame = next(source.frames(), None)
     if frame is None:
         return

@@ -54,8 +54,8 @@ def remove_spikes(
         One spectrum, a table or a map of them, of any integer or float dtype. NaN,
         infinite and masked samples stay as they are. A dask array gives a lazy result.
     axis : int, default -1
-        The axis along which the signals run. A table with one time point per row
-        takes 0. With -1 there is a warning if the labels or the shape of a table suggest that.
+        The axis along which the signals run. Pass 0 for a table with one time point per row.
+        With -1 there is a warning if the labels or the shape suggest such a table.
     threshold : float, default 5.0
         How far a spike stands out from the curve through its neighbours, in standard
         deviations of the noise round it.

@@ -26,7 +26,7 @@ _PNG_FILTER_UP = 2
 _PNG_CHUNK_BYTES = 1 << 20
 #: The start of a JPEG 2000 codestream.
 _CODESTREAM = b"\xff\x4f\xff\x51"
-#: How far after it the first depth is.
+#: The number of bytes from that start to the bit depth of the first component.
 _CODESTREAM_DEPTH_OFFSET = 42
 
 

@@ -40,11 +40,11 @@ DISAGREEMENT_FACTOR = 5
 EDGE_SHARE = 0.12
 #: In the first and the last frame, the contrast must be so many times greater again.
 END_FACTOR = 2.5
-#: There, a spot is also kept if this share of its surroundings has its colour. It is then likely to
-#: be the edge of an object that moves on, or of the background that this is about to cover.
-MOST_ALIKE_SURROUNDINGS = 0.05
+#: In those frames, a spot is no blotch if this share of its surroundings has its colour. It is then
+#: likely to be the edge of a moving object, or background that the object is about to cover.
+MOST_SAME_COLOUR_SHARE = 0.05
 #: A pixel has a spot's colour if it is within this share of the spot's contrast.
-ALIKE_COLOUR_SHARE = 0.25
+COLOUR_TOLERANCE = 0.25
 #: A spot must have this share of its contrast against the unwarped neighbours too. Otherwise it
 #: comes from wrong vectors, as at the corner of a moving object. A single pixel is exempt, since
 #: it can match by chance.
@@ -125,8 +125,8 @@ def find_blotches(
         # Both neighbours lie on one side, so both lack what is about to be covered or to leave.
         least_contrasts *= END_FACTOR
         usable &= _distances_from_border(spots, own.shape[1:]) > criteria.max_speed / 2
-        is_alike = edges < ALIKE_COLOUR_SHARE * contrasts[around.labels]
-        usable &= around.mean(is_alike) < MOST_ALIKE_SURROUNDINGS
+        has_same_colour = edges < COLOUR_TOLERANCE * contrasts[around.labels]
+        usable &= around.mean(has_same_colour) < MOST_SAME_COLOUR_SHARE
 
     blotches = Blotches(spots, errors, np.array([around.mean(each) for each in samples]))
     blotches = blotches.select(usable & (contrasts > least_contrasts))

@@ -45,7 +45,7 @@ class TrackCopy:
         return [self._in_order(packet)]
 
     def _in_order(self, packet: av.Packet) -> av.Packet:
-        """Return the packet, moved to the end of the last one if its time lies before that one."""
+        """Return the packet. If its time goes backwards, it is moved to follow the previous one."""
         if packet.pts is None:
             return packet
         time = packet.pts

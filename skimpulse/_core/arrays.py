@@ -14,7 +14,7 @@ from .columns import is_series, is_table, series_as_array, table_as_array
 def is_lazy(array: object) -> bool:
     """Return whether this is a dask array, without importing dask."""
     module = sys.modules.get("dask.array")
-    return isinstance(array, getattr(module, "Array", ()))
+    return module is not None and isinstance(array, getattr(module, "Array", ()))
 
 
 def as_numbers(name: str, value: Any) -> np.ndarray:
@@ -35,10 +35,10 @@ def check_dtype(name: str, dtype: np.dtype) -> None:
 
 
 def _with_masks(name: str, value: Any) -> np.ndarray:
-    if is_lazy(value):
-        value = value.compute()
     if type(value) is np.ndarray or isinstance(value, np.ma.MaskedArray):
         return value
+    if is_lazy(value):
+        return _with_masks(name, value.compute())
     if is_table(value):
         return table_as_array(name, value)
     if is_series(value):

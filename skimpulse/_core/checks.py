@@ -14,6 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+#: The concrete types come first, since they are far quicker to test than the abstract class.
+_REAL = int, float, numbers.Real
 
 
 def warn_caller(message: str) -> None:
@@ -43,19 +45,20 @@ def check_number(
     name: str, value: Any, low: float = 0, high: float = math.inf, *, positive: bool = False
 ) -> float:
     """Return a finite number from `low` to `high`; `positive` rules out zero."""
-    allowed = "a finite number"
-    if positive:
-        allowed += " above 0" + (f" and at most {high:g}" if high < math.inf else "")
-    elif high < math.inf:
-        allowed = f"a number from {low:g} to {high:g}"
-    elif low > -math.inf:
-        allowed += f" of at least {low:g}"
-    if not isinstance(value, numbers.Real) or isinstance(value, bool):
-        raise TypeError(f"{name} must be {allowed}, got {value!r}")
+    if not isinstance(value, _REAL) or isinstance(value, bool):
+        raise TypeError(f"{name} must be {_allowed_numbers(low, high, positive)}, got {value!r}")
     number = float(value)
     if not (math.isfinite(number) and low <= number <= high) or (positive and number == 0):
-        raise ValueError(f"{name} must be {allowed}, got {value!r}")
+        raise ValueError(f"{name} must be {_allowed_numbers(low, high, positive)}, got {value!r}")
     return number
+
+
+def _allowed_numbers(low: float, high: float, positive: bool) -> str:
+    if positive:
+        return "a finite number above 0" + (f" and at most {high:g}" if high < math.inf else "")
+    if high < math.inf:
+        return f"a number from {low:g} to {high:g}"
+    return "a finite number" + (f" of at least {low:g}" if low > -math.inf else "")
 
 
 def check_integer(
@@ -73,7 +76,7 @@ def check_integer(
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> Any:
     """Return `value` if it is one of `choices`."""
-    if not isinstance(value, str | numbers.Real) or isinstance(value, bool) or value not in choices:
+    if not isinstance(value, (str, _REAL)) or isinstance(value, bool) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
     return value
 

@@ -26,7 +26,8 @@ class ColumnGroup(NamedTuple):
 
 def is_table(value: object) -> bool:
     """Return whether this is a pandas DataFrame, without importing pandas."""
-    return isinstance(value, getattr(sys.modules.get("pandas"), "DataFrame", ()))
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, getattr(pandas, "DataFrame", ()))
 
 
 def is_series(value: object) -> bool:

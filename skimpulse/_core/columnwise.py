@@ -36,7 +36,7 @@ def columnwise(function: Function) -> Function:
     @functools.wraps(function)
     def wrapper(*args: Any, **kwargs: Any) -> Any:
         data = args[0] if args else kwargs.get(name)
-        if not _needs_conversion(data):
+        if isinstance(data, np.ndarray) or not _needs_conversion(data):
             return function(*args, **kwargs)
         options = signature.bind(*args, **kwargs).arguments
         del options[name]

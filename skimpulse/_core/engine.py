@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,9 +24,10 @@ _LEAST_THREADED_FRAME = 2**13
 #: Frames of up to this many pixels go in batches, if their operator takes any.
 SMALL_FRAME = 2**14
 
+_empty_statistics = functools.cache(FrameStatistics)
 
-@dataclass(frozen=True)
-class Plan:
+
+class Plan(NamedTuple):
     """How to get each frame's operator.
 
     `build` must accept empty statistics. All its operators must agree with that one on the
@@ -37,6 +38,10 @@ class Plan:
     build: Callable[[FrameStatistics], Operator]
     request: StatisticsRequest
     build_batch: Callable[[BatchStatistics], Operator] | None = None
+
+    def model(self, dtype: np.dtype) -> Operator:
+        """Return the operator for empty statistics, whose attributes all the others share."""
+        return self.build(_empty_statistics(dtype))
 
     def operator(self, frame: Frame) -> Operator:
         """Return the operator for a frame, built from its statistics."""
@@ -54,7 +59,7 @@ class Plan:
     def batch_operator(self, batch: Batch) -> Operator:
         """Return the operator for a batch, built from its statistics."""
         if self.build_batch is None:
-            return self.build(FrameStatistics(batch.data.dtype))
+            return self.model(batch.data.dtype)
         return self.build_batch(BatchStatistics.of(batch, self.request))
 
 
@@ -63,25 +68,30 @@ class Stack:
 
     def __init__(self, data: np.ndarray, marks: np.ndarray | None = None) -> None:
         mask: Any = np.ma.getmask(data)
-        self.arrays = np.asarray(data), None if mask is np.ma.nomask else mask, marks
+        self.data, self.marks = np.asarray(data), marks
+        self.masked = None if mask is np.ma.nomask else mask
         self.shape = data.shape[:-3]
+
+    def at(self, index: Any) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
+        """Return the data, the mask and the marks at an index."""
+        masked = None if self.masked is None else self.masked[index]
+        marks = None if self.marks is None else self.marks[index]
+        return self.data[index], masked, marks
 
     def frame(self, index: Index, others: int = 0) -> Frame:
         """Return a frame, with its nearest `others` along the last axis of the stack."""
-        data, masked, marks = (None if a is None else a[index] for a in self.arrays)
-        lags: tuple[int, ...] = ()
-        if others:
-            first = max(min(index[-1] - others // 2, self.shape[-1] - others - 1), 0)
-            places = range(first, min(first + others + 1, self.shape[-1]))
-            lags = tuple(k - index[-1] for k in places if k != index[-1])
+        if not others:
+            return Frame(*self.at(index))
+        first = max(min(index[-1] - others // 2, self.shape[-1] - others - 1), 0)
+        places = range(first, min(first + others + 1, self.shape[-1]))
+        lags = tuple(k - index[-1] for k in places if k != index[-1])
         near = tuple(self.frame((*index[:-1], index[-1] + lag)) for lag in lags)
-        return Frame(np.asarray(data), masked, marks, near, lags=lags)
+        return Frame(*self.at(index), near, lags=lags)
 
     def volume(self, index: Index, thickness: int) -> Frame:
         """Return the volume along the stack's last axis, with the slices from `index` chosen."""
-        data, masked, marks = (None if a is None else a[index[:-1]][:, 0] for a in self.arrays)
         slices = slice(index[-1], min(index[-1] + thickness, self.shape[-1]))
-        return Frame(np.asarray(data), masked, marks, slices=slices)
+        return Frame(*self.at((*index[:-1], slice(None), 0)), slices=slices)
 
 
 def still_masked(array: np.ndarray, marks: np.ndarray | None) -> np.ndarray:
@@ -139,7 +149,7 @@ def _run_frames(
             operator.process(frame, box, parts)
             advance(parts[0].size)
 
-        boxes = list(operator.boxes(frame))
+        boxes = operator.boxes(frame)
         for_each(run_box, boxes, min(operator.boxes_at_once(plane_shape, threads), len(boxes)))
 
     with tracking("filter", outs[0].size) as advance:
@@ -160,8 +170,7 @@ def _run_batches(
         # Frames along one axis are views. Along several, they are copied out and back.
         viewed = len(stack.shape) == 1
         index = span if viewed else np.unravel_index(np.r_[span], stack.shape)
-        data, masked, marks = (None if a is None else a[index] for a in stack.arrays)
-        batch, parts = Batch(np.asarray(data), masked, marks), [out[index] for out in outs]
+        batch, parts = Batch(*stack.at(index)), [out[index] for out in outs]
         plan.batch_operator(batch).process_batch(batch, parts)
         if not viewed:
             for out, part in zip(outs, parts, strict=True):

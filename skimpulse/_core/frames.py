@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ PROBABILITY = np.dtype(np.float32)
 MOST_THREADS = 16
 
 
-@dataclass(frozen=True)
-class Frame:
+class Frame(NamedTuple):
     """One image plane, as views of shape ``(channels, rows, columns)``."""
 
     data: np.ndarray
@@ -33,7 +32,7 @@ class Frame:
     others: tuple[Frame, ...] = ()
     #: For an operator with a `slice_depth`, the arrays hold the slices of a volume in
     #: place of channels, and these are the ones to compute.
-    slices: slice = field(default_factory=lambda: slice(None))
+    slices: slice = slice(None)
     #: How many frames after this one each of `others` comes; negative if it comes before.
     lags: tuple[int, ...] = ()
 
@@ -147,16 +146,18 @@ class Operator:
         self, shape: tuple[int, ...], dtype: np.dtype, first: np.ndarray | None = None
     ) -> list[np.ndarray]:
         """Return empty outputs for an input of this shape and dtype; the `first` may be given."""
-        given = [] if first is None else [first]
-        kinds = self.outputs[len(given) :]
-        return given + [np.empty(shape, dtype if kind is IMAGE else kind) for kind in kinds]
+        outs = [] if first is None else [first]
+        for kind in self.outputs[len(outs) :]:
+            outs.append(np.empty(shape, dtype if kind is IMAGE else kind))
+        return outs
 
-    def boxes(self, frame: Frame) -> Iterator[Box]:
-        """Cover the frame with boxes of about equal size."""
+    def boxes(self, frame: Frame) -> list[Box]:
+        """Return boxes of about equal size that cover the frame."""
         height, width = self.tile_shape(frame)
-        rows = split(slice(0, frame.data.shape[1]), height, self.grid)
-        columns = split(slice(0, frame.data.shape[2]), width, self.grid)
-        return itertools.product(rows, columns)
+        _, n_rows, n_columns = frame.data.shape
+        rows = split(slice(0, n_rows), height, self.grid)
+        columns = split(slice(0, n_columns), width, self.grid)
+        return list(itertools.product(rows, columns))
 
     def run(self, frame: Frame) -> list[np.ndarray]:
         """Return the outputs for a whole frame, computed in this thread."""

@@ -12,8 +12,8 @@ from .arrays import as_numbers, check_dtype, is_lazy
 from .checks import check_binary, check_flag
 from .engine import Index, Plan, Stack, run_stack, still_masked
 from .frames import IMAGE, MASK, MOST_THREADS, Frame, Operator
-from .layout import axis_order, resolve_axes
-from .statistics import FrameStatistics, StatisticsRequest
+from .layout import layout_of, resolve_axes
+from .statistics import StatisticsRequest
 from .threads import check_workers
 
 Axes = Sequence[int] | int | None
@@ -47,30 +47,28 @@ class Image:
         any_ndim: bool = False,
         default_ndim: int = 2,
     ) -> None:
-        self.array: Any = image if is_lazy(image) else as_numbers("image", image)
+        #: Whether the array is a dask array.
+        self.lazy = is_lazy(image)
+        self.array: Any = image if self.lazy else as_numbers("image", image)
         self.dtype: np.dtype = self.array.dtype
-        check_dtype("image", self.dtype)
+        if self.lazy:
+            check_dtype("image", self.dtype)
         self.channel_axis, filtered = resolve_axes(
             self.array.shape, channel_axis, axes, any_ndim, default_ndim
         )
         self._arrange(filtered)
 
     def _arrange(self, axes: tuple[int, ...]) -> None:
-        shape = self.array.shape
         #: The filtered axes, and their number.
         self.axes, self.ndim = axes, len(axes)
-        self.order = axis_order(shape, self.channel_axis, axes)
-        #: Whether `planar` adds the frames' channel axis.
-        self.grey = self.channel_axis is None or self.ndim != 2
-        self.channels: int = 1 if self.grey else shape[self.order[-3]]
-        stack_axes = self.order[:-2] if self.grey else self.order[:-3]
-        self.stack_shape = tuple(shape[axis] for axis in stack_axes)
+        layout = layout_of(self.array.shape, self.channel_axis, axes)
+        self.order, self.grey, self.channels, self.stack_shape = layout
 
     def squeezed(self) -> Self:
         """Return this image without filtered axes of length 1: a lone row becomes a line."""
-        long_axes = tuple(axis for axis in self.axes if self.array.shape[axis] != 1)
-        if long_axes == self.axes:
+        if 1 not in self.array.shape:
             return self
+        long_axes = tuple(axis for axis in self.axes if self.array.shape[axis] != 1)
         result = copy.copy(self)
         result._arrange(long_axes or self.axes[-1:])
         return result
@@ -93,16 +91,12 @@ class Image:
         """Yield each frame; a dask array is computed one frame at a time."""
         data = self.planar(self.array)
         for index in np.ndindex(self.stack_shape) if data.size else ():
-            plane = data[index].compute() if is_lazy(data) else data[index]
+            plane = data[index].compute() if self.lazy else data[index]
             yield Stack(plane, None if marks is None else self.planar(marks)[index]).frame(())
 
     def check_mask(self, mask: Any) -> Any:
         """Return `mask` in the image's shape, given that shape or that of one frame."""
-        mask = (
-            mask.astype(bool)
-            if is_lazy(mask) and is_lazy(self.array)
-            else check_binary("mask", mask)
-        )
+        mask = mask.astype(bool) if is_lazy(mask) and self.lazy else check_binary("mask", mask)
         shape = self.array.shape
         every_axis, plane = range(len(shape)), sorted(self.axes)
         choices = [
@@ -128,7 +122,7 @@ class Image:
         if isinstance(plan, Operator):
             plan = _fixed(plan)
         self.check_out(out)
-        if is_lazy(self.array):
+        if self.lazy:
             from .lazy import run_lazily
 
             marks = None if marks is None else self.planar(marks)
@@ -138,7 +132,7 @@ class Image:
                 *map(self.restore, run_lazily(self.planar(self.array), marks, plan, threads))
             ]
         else:
-            model = plan.build(FrameStatistics(self.dtype))
+            model = plan.model(self.dtype)
             # Threads beyond those that may hold a box each can still help with its rows.
             box_threads = threads
             if workers is None:
@@ -179,7 +173,7 @@ class Image:
         """Refuse an `out` that cannot take the result."""
         if out is None:
             return
-        if is_lazy(self.array):
+        if self.lazy:
             raise ValueError("out must be None for a dask array; store the lazy result instead")
         if not isinstance(out, np.ndarray):
             raise TypeError(f"out must be a NumPy array or None, got {type(out).__name__}")

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+import functools
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,9 @@ def resolve_axes(
         channel_axis = int(channel_axis) % ndim
     elif axes is None and ndim > default_ndim:
         channel_axis = _implied_channel_axis(shape)
-    free = [axis for axis in range(ndim) if axis != channel_axis]
+    free = list(range(ndim))
+    if channel_axis is not None:
+        free.remove(channel_axis)
     if axes is None:
         return channel_axis, tuple(free[-default_ndim:])
     return channel_axis, _check_axes(axes, free, ndim, any_ndim)
@@ -86,14 +88,27 @@ def _check_axes(axes: Any, free: list[int], ndim: int, any_ndim: bool) -> tuple[
     return chosen
 
 
-def axis_order(
-    shape: tuple[int, ...], channel_axis: int | None, axes: Sequence[int]
-) -> tuple[int, ...]:
-    """Return all axes in the order in which frames have them, the filtered ones last."""
+class Layout(NamedTuple):
+    """How an array of some shape is viewed as a stack of frames."""
+
+    #: All axes in the order in which frames have them, the filtered ones last.
+    order: tuple[int, ...]
+    #: Whether the frames' channel axis has to be added.
+    grey: bool
+    channels: int
+    stack_shape: tuple[int, ...]
+
+
+@functools.lru_cache(maxsize=64)
+def layout_of(shape: tuple[int, ...], channel_axis: int | None, axes: tuple[int, ...]) -> Layout:
+    """Return the layout for axes that `resolve_axes` gave."""
     others = [axis for axis in range(len(shape)) if axis not in axes]
     if len(axes) == 1:
         # The axis before the filtered one gives the rows. A late one is the quickest to read.
         others.sort(key=lambda axis: min(shape[axis], _ENOUGH_LINES))
     else:
         others.sort(key=lambda axis: axis == channel_axis)
-    return (*others, *axes)
+    order = (*others, *axes)
+    grey = channel_axis is None or len(axes) != 2
+    stack_shape = tuple(shape[axis] for axis in order[: -2 if grey else -3])
+    return Layout(order, grey, 1 if grey else shape[order[-3]], stack_shape)

@@ -12,14 +12,14 @@ import numpy as np
 
 from .engine import Plan, Stack, run_stack, still_masked
 from .frames import IMAGE, Operator, RowColumn
-from .statistics import FrameStatistics, StatisticsRequest, block_statistics, combine
+from .statistics import StatisticsRequest, block_statistics, combine
 
 
 def run_lazily(data: da.Array, marks: Any, plan: Plan, workers: int) -> list[da.Array]:
     """Return the outputs for an array of shape ``(..., channels, rows, columns)``."""
     if any(math.isnan(length) for length in data.shape):
         raise ValueError("image has chunks of unknown size; call compute_chunk_sizes() first")
-    model = plan.build(FrameStatistics(data.dtype))
+    model = plan.model(data.dtype)
     dtypes = [data.dtype if kind is IMAGE else kind for kind in model.outputs]
     if not data.size:
         return [data.astype(dtype) for dtype in dtypes]
@@ -116,7 +116,7 @@ def _filter_block(
 ) -> np.ndarray:
     given = dict(zip(names, blocks, strict=True))
     data = given["data"]
-    stack, model = Stack(data, given.get("marks")), plan.build(FrameStatistics(data.dtype))
+    stack, model = Stack(data, given.get("marks")), plan.model(data.dtype)
 
     def operator_of(index: tuple[int, ...]) -> Operator:
         if "operators" in given:

@@ -11,20 +11,21 @@ import numba
 from .checks import is_integer
 from .team import Task, TaskQueue, Team, team_size
 
+_BAD_WORKERS = (
+    "workers must be a positive integer, -1 for all cores, or None for as many as the "
+    "cores and the memory bound allow, got {!r}"
+)
+
 
 def check_workers(workers: Any) -> int:
     """Return the number of threads. For None, the caller lowers it to its memory bound."""
-    message = (
-        "workers must be a positive integer, -1 for all cores, or None for as many as the "
-        f"cores and the memory bound allow, got {workers!r}"
-    )
     if workers is not None and not is_integer(workers):
-        raise TypeError(message)
+        raise TypeError(_BAD_WORKERS.format(workers))
     if workers is None or workers == -1:
         # joblib lowers this in its worker processes, which avoids oversubscription.
         return int(numba.config.NUMBA_NUM_THREADS)
     if workers < 1:
-        raise ValueError(message)
+        raise ValueError(_BAD_WORKERS.format(workers))
     return int(workers)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.borders import check_border
-from .._core.checks import as_array, check_integer, check_number
+from .._core.checks import check_integer, check_number
 from .._core.columnwise import columnwise
 from .._core.docs import document_any_ndim
 from .._core.image import Axes, outputs
@@ -19,7 +19,14 @@ from .._core.stencils import positions_of
 from .._core.tables import warn_of_log
 from .._simd.jit import kernel
 from .._simd.lanes import LANES, SPARE, absolute, like, load, maximum, minimum, store, where
-from ._engines.any_ndim import WindowStencil, centres, check_window, read_image, without_thin_axes
+from ._engines.any_ndim import (
+    WindowStencil,
+    centres,
+    check_window,
+    footprint_ndim,
+    read_image,
+    without_thin_axes,
+)
 from ._engines.medians import WindowMedian, midpoint
 
 #: Scaled by this, 1.4826, the median absolute deviation of normal noise is its sigma.
@@ -87,7 +94,7 @@ def hampel_filter(
             raise ValueError(f"pass axis or axes, not both: got axis={axis!r} and axes={axes!r}")
         axes = check_integer("axis", axis, -np.ndim(image), np.ndim(image) - 1)
     source = without_thin_axes(read_image(image, footprint, channel_axis, axes), footprint)
-    if axes is None and not as_array("footprint", footprint).ndim:
+    if axes is None and not footprint_ndim(footprint):
         warn_of_log("image", image, source.array, "pass axis=0, or axes=(0, 1) for an image")
     if footprint is None and source.ndim == 1:
         footprint = LINE_WINDOW

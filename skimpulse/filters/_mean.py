@@ -8,13 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.borders import check_border
-from .._core.checks import as_array
 from .._core.columnwise import columnwise
 from .._core.docs import document_any_ndim
 from .._core.image import Axes
 from .._core.samples import commit, to_dtype
 from .._core.tables import warn_of_log_as_image
-from ._engines.any_ndim import WindowStencil, centres, check_window, read_image, without_thin_axes
+from ._engines.any_ndim import (
+    WindowStencil,
+    centres,
+    check_window,
+    footprint_ndim,
+    read_image,
+    without_thin_axes,
+)
 from ._engines.means import window_mean
 
 #: A mean of known samples that is this near the window's centre differs only by rounding.
@@ -59,7 +65,7 @@ def mean_filter(
     10
     """
     source = read_image(image, footprint, channel_axis, axes)
-    if axes is None and not as_array("footprint", footprint).ndim:
+    if axes is None and not footprint_ndim(footprint):
         warn_of_log_as_image(image, source.array)
     border = check_border(mode, cval, source.dtype)
     if border.mode != "constant":  # the other modes only repeat a lone row

@@ -27,17 +27,22 @@ MAX_SPAN = 2**16 - 1
 LEAST_EXTENT = 8
 
 
+def footprint_ndim(footprint: ArrayLike | None) -> int:
+    """Return the number of axes of a footprint, which is 0 for a size or None."""
+    return 0 if footprint is None else as_array("footprint", footprint).ndim
+
+
 def read_image(
     image: Any, footprint: ArrayLike | None, channel_axis: int | None, axes: Axes
 ) -> Image:
     """Return the image, as a volume if the footprint has three axes."""
-    default_ndim = 3 if as_array("footprint", footprint).ndim == 3 else 2
+    default_ndim = 3 if footprint_ndim(footprint) == 3 else 2
     return Image(image, channel_axis, axes, any_ndim=True, default_ndim=default_ndim)
 
 
 def without_thin_axes(source: Image, footprint: ArrayLike | None) -> Image:
     """Drop the filtered axes of length 1, unless the footprint has a shape for them."""
-    return source if as_array("footprint", footprint).ndim else source.squeezed()
+    return source if footprint_ndim(footprint) else source.squeezed()
 
 
 def check_window(footprint: ArrayLike | None, ndim: int) -> np.ndarray:

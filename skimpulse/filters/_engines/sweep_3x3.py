@@ -12,6 +12,7 @@ from ..._simd.lanes import (
     VECTOR_BYTES,
     Lanes,
     anywhere,
+    clip,
     first,
     get,
     like,
@@ -27,8 +28,11 @@ from ..._simd.sorting import median9, sort3
 from .in_place import Sweep
 
 Row = tuple[Lanes, Lanes, Lanes]
-#: The cache lines of 64 bytes that two vectors fill.
-_LINES_AHEAD = 2 * VECTOR_BYTES // 64
+#: Rows of windows that are filtered together, to share their loads and sorts. With AVX2, four
+#: would overflow the registers, and a set of the cache if rows lie a multiple of 4 KB apart.
+_ROWS = 4 if VECTOR_BYTES == 64 else 2
+#: The cache lines of 64 bytes that one vector from each of those rows fills.
+_LINES_AHEAD = _ROWS * VECTOR_BYTES // 64
 
 # A rule takes four rows, and returns its result for the upper three and for the lower three.
 
@@ -99,38 +103,50 @@ def _lone_row(source: np.ndarray, row: int, columns: tuple, model: Lanes) -> Row
     return like(model, a), like(model, b), like(model, c)
 
 
+@helper
+def _input_rows(rows: np.ndarray, targets: tuple) -> tuple:
+    """Return the six rows of the source that the windows of four rows of the output cover."""
+    a, b, c, d = targets
+    return rows[a], rows[a + 1], rows[a + 2], rows[b + 2], rows[c + 2], rows[d + 2]
+
+
 @kernel
 def _sweep(
     rule: Case, source: np.ndarray, rows: np.ndarray, edges: tuple, step: int, out: np.ndarray
 ) -> bool:
     lanes, count, inset = width(source), out.shape[1], len(edges[0]) * step
     last, end, probe = count - 2 * inset - lanes, len(out) - 1, like(load(source, (0, 0)), 0)
-    # Two rows of windows at a time share what they can. More would overflow the registers of
-    # AVX2, and a set of the cache if rows lie a multiple of 4 KB apart.
-    for y in range(0, len(out), 2):
-        below = minimum(y + 1, end)  # past the end it is the upper row, which is written last
-        r0, r1, r2, r3 = rows[y], rows[y + 1], rows[y + 2], rows[below + 2]
+    for y in range(0, len(out), _ROWS):
+        # Rows past the end stand for the last. Going upwards, its true result is written last.
+        targets = y, minimum(y + 1, end), minimum(y + 2, end), minimum(y + 3, end)
+        inputs = _input_rows(rows, targets)
         # Memory bounds this loop, hence the aligned stores and the prefetching.
         aligned = -(np.intp(out.ctypes.data) // out.itemsize + y * count + inset) % lanes
-        for start, stop in (0, minimum(aligned, 1)), (aligned, last), (last, last + 1):
-            for x in range(start, stop, lanes):
-                for k in range(_LINES_AHEAD):
-                    prefetch(source, (r3 + 1, 2 * x + k * lanes))
-                    prefetch(out, (below + 1, 2 * x + k * lanes))
-                a, b = _row(source, r0, x, step), _row(source, r1, x, step)
-                c, d = _row(source, r2, x, step), _row(source, r3, x, step)
+        for start in range(aligned - lanes if aligned else 0, last + lanes, lanes):
+            x = clip(start, 0, last)
+            for k in range(_LINES_AHEAD):
+                prefetch(source, (inputs[_ROWS + 1] + 1, _ROWS * x + k * lanes))
+                prefetch(out, (y + _ROWS, _ROWS * x + k * lanes))
+            c, d = _row(source, inputs[_ROWS], x, step), _row(source, inputs[_ROWS + 1], x, step)
+            for k in range(_ROWS - 2, -1, -2):
+                a, b = _row(source, inputs[k], x, step), _row(source, inputs[k + 1], x, step)
                 probe += (a[1] + b[1] + c[1] + d[1]) * 0
                 upper, lower = _apply(rule, a, b, c, d)
-                put(out, (below, x + inset), lower)
-                put(out, (y, x + inset), upper)
+                put(out, (targets[k + 1], x + inset), lower)
+                put(out, (targets[k], x + inset), upper)
+                c, d = a, b
         for side in range(2):
             for channel in range(inset):
                 x = channel + side * (count - step)
                 columns = edges[side][0] * step + channel, x, x - step if side else x + step
-                a, b = _lone_row(source, r0, columns, probe), _lone_row(source, r1, columns, probe)
-                c, d = _lone_row(source, r2, columns, probe), _lone_row(source, r3, columns, probe)
-                probe += (a[1] + b[1] + c[1] + d[1]) * 0
-                upper, lower = _apply(rule, a, b, c, d)
-                out[below, x] = first(lower)
-                out[y, x] = first(upper)
+                c = _lone_row(source, inputs[_ROWS], columns, probe)
+                d = _lone_row(source, inputs[_ROWS + 1], columns, probe)
+                for k in range(_ROWS - 2, -1, -2):
+                    a = _lone_row(source, inputs[k], columns, probe)
+                    b = _lone_row(source, inputs[k + 1], columns, probe)
+                    probe += (a[1] + b[1] + c[1] + d[1]) * 0
+                    upper, lower = _apply(rule, a, b, c, d)
+                    out[targets[k + 1], x] = first(lower)
+                    out[targets[k], x] = first(upper)
+                    c, d = a, b
     return not anywhere(probe != 0)

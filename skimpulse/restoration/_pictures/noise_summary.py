@@ -39,7 +39,7 @@ def summarise_noise(frame: Frame, data_range: float | None) -> tuple[str, float,
         profile, NetworkChoice(), NoiseParameters(), remove_gaussian=True
     )
     operator = DenoisingOperator(settings, (MASK,))
-    boxes = list(operator.boxes(frame))
+    boxes = operator.boxes(frame)
     samples = 0
     counts = np.zeros(2)  # of bright and dark impulses
     votes = np.zeros(3)  # for salt, pepper and random-valued impulses

@@ -13,7 +13,6 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._core.arrays import as_numbers, is_lazy
-from .._core.checks import warn_caller
 from .._core.columns import naming_bad_columns, warn_if_rounded
 from .._core.docs import SHARED, document, parameters_of
 from .._core.engine import Stack
@@ -27,7 +26,7 @@ from ..restoration._spectra.shared_model import (
     fit_shared_model,
 )
 from ..restoration._spectra.spikes import SpikeCriteria
-from ..restoration._spikes import MIN_LENGTH, check_criteria, remove_spikes
+from ..restoration._spikes import check_criteria, remove_spikes, warn_of_short_spectra
 
 #: `fit` reads about this many values, which bounds its time and memory.
 FIT_VALUES = 2**21
@@ -167,11 +166,8 @@ class SpikeRemover(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             table = validate_data(self, X, reset=reset, ensure_all_finite=False)
         warn_if_rounded("X", X, table.dtype)
         remedy = "pass X.T, or use remove_spikes(X, axis=0)"
-        warned = warn_of_log("X", X, table, remedy)
-        if table.shape[1] < MIN_LENGTH <= len(table) and not warned:
-            warn_caller(
-                f"the rows of X, of shape {table.shape}, are too short for spikes: {remedy}"
-            )
+        if not warn_of_log("X", X, table, remedy):
+            warn_of_short_spectra(table.shape, 1, remedy)
         return X if np.ma.isMaskedArray(X) else table
 
 

@@ -62,11 +62,12 @@ _MISMATCH = "does not match X pixel for pixel (is it flipped, shifted or in anot
 
 
 class _PairedSamples(NamedTuple):
-    """Samples of X, their neighbours in X, and y at the same places."""
+    """Samples of X and their neighbours, and y at the same places."""
 
     noisy: np.ndarray
     neighbour: np.ndarray
     target: np.ndarray
+    target_neighbour: np.ndarray
 
 
 def has_image_form(y: Any, images: list[np.ndarray]) -> bool:
@@ -95,29 +96,21 @@ def clean_images(
 ) -> list[np.ndarray] | None:
     """Return `y` as the clean counterparts of `images`, or None if it is not to be used."""
     if isinstance(supervised, str):
-        targets = _recognised_clean_images(y, images)
-    else:
-        targets = _required_clean_images(y, images) if supervised else None
-    if targets is not None:
-        _warn_if_swapped(images, targets)
-    return targets
+        return _recognised_clean_images(y, images)
+    return _required_clean_images(y, images) if supervised else None
 
 
-def _warn_if_swapped(images: list[np.ndarray], targets: list[np.ndarray]) -> None:
+def _warn_if_swapped(samples: _PairedSamples) -> None:
     """Warn if the images of y are much rougher than those of X, as the noisy ones would be."""
-    if _roughness(targets, images) > _SWAPPED_ROUGHNESS * _roughness(images, targets):
+    with np.errstate(over="ignore"):
+        roughness = np.abs(samples.noisy - samples.neighbour).mean()
+        target_roughness = np.abs(samples.target - samples.target_neighbour).mean()
+        is_rougher = target_roughness > _SWAPPED_ROUGHNESS * roughness
+    if is_rougher:
         warn_caller(
             "y looks noisier than X. Are they swapped? fit takes the noisy images as X, and the "
             "clean ones as y"
         )
-
-
-def _roughness(images: list[np.ndarray], others: list[np.ndarray]) -> float:
-    """Return the mean distance between neighbouring samples, where `others` have samples too."""
-    samples = _paired_samples(images, others)
-    with np.errstate(over="ignore"):
-        distances = np.abs(samples.noisy - samples.neighbour)
-        return float(distances.mean()) if distances.size else 0.0
 
 
 def _required_clean_images(y: Any, images: list[np.ndarray]) -> list[np.ndarray]:
@@ -133,6 +126,7 @@ def _required_clean_images(y: Any, images: list[np.ndarray]) -> list[np.ndarray]
     resembles = _has_intact_samples(samples, _MIN_INTACT_IF_REQUIRED) or _is_within_noise(samples)
     if not resembles or _any_is_displaced(images, targets):
         raise ValueError(f"supervised=True needs the clean images as y, but y {_MISMATCH}")
+    _warn_if_swapped(samples)
     return targets
 
 
@@ -151,6 +145,7 @@ def _recognised_clean_images(y: Any, images: list[np.ndarray]) -> list[np.ndarra
         return None
     if is_intact or _is_within_noise(samples):
         if not _any_is_displaced(images, targets):
+            _warn_if_swapped(samples)
             return targets
         _warn_ignored(_MISMATCH)
         return None
@@ -226,7 +221,7 @@ def _paired_samples(images: list[np.ndarray], targets: list[np.ndarray]) -> _Pai
         neighbour_grid = grid.copy()
         grid[axis] = slice(0, length - lag, step)
         neighbour_grid[axis] = slice(lag, length, step)
-        parts = image[*grid], image[*neighbour_grid], target[*grid]
+        parts = image[*grid], image[*neighbour_grid], target[*grid], target[*neighbour_grid]
         columns.append([_flat_floats(part) for part in parts])
     table = np.concatenate(columns, axis=1)
     return _PairedSamples(*table[:, np.isfinite(table).all(axis=0)])

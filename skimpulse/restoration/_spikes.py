@@ -101,16 +101,21 @@ def remove_spikes(
     axis = check_integer("axis", axis, -array.ndim, array.ndim - 1)
     remedy = "pass axis=0, or axis=1 if each row is a signal"
     warned = axis == -1 and warn_of_log("data", data, array, remedy)
-    too_short = 0 < array.shape[axis] < MIN_LENGTH
-    has_longer_axis = max(array.shape) >= MIN_LENGTH
-    if too_short and has_longer_axis and not warned:
-        warn_caller(
-            f"the spectra run along axis {axis} of the shape {array.shape}, which is too short to "
-            f"find spikes in: pass axis={np.argmax(array.shape)} if they run along that"
-        )
+    if not warned:
+        longest = np.argmax(array.shape)
+        warn_of_short_spectra(array.shape, axis, f"pass axis={longest} if they run along that")
     criteria = check_criteria(threshold, absolute_threshold, polarity, max_width)
     operator = SpikeOperator(criteria, outputs(return_mask))
     return Image(array, None, (axis,), any_ndim=True).apply(operator, out, workers)
+
+
+def warn_of_short_spectra(shape: tuple[int, ...], axis: int, remedy: str) -> None:
+    """Warn if `axis` is too short to find spikes along, while another axis is long enough."""
+    if 0 < shape[axis] < MIN_LENGTH <= max(shape):
+        warn_caller(
+            f"the spectra run along axis {axis} of the shape {shape}, which is too short for "
+            f"spikes: {remedy}"
+        )
 
 
 def check_criteria(

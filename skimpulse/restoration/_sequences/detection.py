@@ -104,23 +104,13 @@ def find_blotches(
     errors = np.array(
         [around.mean(np.abs(samples - around.read(each)).max(axis=0)) for each in (first, second)]
     )
-    contrasts, unexplained = (
-        part.mean(_distances_outside(part.read(own), part.read(first), part.read(second)))
-        for part in (spots, around)
-    )
-    limits = [
-        MEAN_ERROR_FACTOR * errors.mean(axis=0),
-        UNEXPLAINED_FACTOR * unexplained,
-        DISAGREEMENT_FACTOR
-        * spots.mean(disagreement[spots.y // BLOCK_SIDE, spots.x // BLOCK_SIDE]),
-    ]
-    least_contrasts = np.max(limits, axis=0) / criteria.sensitivity
-    colours = np.array([spots.mean(each) for each in spots.read(own)])
-    edges = np.abs(samples - colours[:, around.labels]).max(axis=0)
+    contrasts = _contrasts(spots, own, first, second)
+    unexplained = _contrasts(around, own, first, second)
+    least_contrasts = _least_contrasts(spots, errors, unexplained, disagreement)
+    least_contrasts /= criteria.sensitivity
+    edges = _differences_from_spots(spots, around, own)
     usable = around.mean(edges) > EDGE_SHARE * contrasts
-    unwarped = (spots.read(neighbour.planes.samples) for neighbour in neighbours)
-    unwarped_contrasts = spots.mean(_distances_outside(spots.read(own), *unwarped))
-    usable &= (unwarped_contrasts > UNWARPED_SHARE * contrasts) | (spots.areas() == 1)
+    usable &= _stand_out_unwarped(spots, contrasts, own, neighbours)
     if neighbours[0].lag * neighbours[1].lag > 0:
         # Both neighbours lie on one side, so both lack what is about to be covered or to leave.
         least_contrasts *= END_FACTOR
@@ -154,10 +144,42 @@ def _find_candidates(
     return candidates, spots.select(spots.mean(peaks) > 0)
 
 
-def _distances_outside(samples: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Return how far pixels lie outside two others, in the channel where that is farthest."""
+def _contrasts(spots: Spots, own: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return each spot's mean distance outside the range of two frames.
+
+    Each pixel counts with the channel in which it is farthest.
+    """
+    samples, first, second = spots.read(own), spots.read(first), spots.read(second)
     nearest = samples.clip(np.minimum(first, second), np.maximum(first, second))
-    return np.abs(np.subtract(samples, nearest, dtype=np.int16)).max(axis=0)
+    return spots.mean(np.abs(np.subtract(samples, nearest, dtype=np.int16)).max(axis=0))
+
+
+def _least_contrasts(
+    spots: Spots, errors: np.ndarray, unexplained: np.ndarray, disagreement: np.ndarray
+) -> np.ndarray:
+    """Return the contrast that each spot needs, given how well the neighbours fit round it."""
+    local_disagreement = spots.mean(disagreement[spots.y // BLOCK_SIDE, spots.x // BLOCK_SIDE])
+    limits = [
+        MEAN_ERROR_FACTOR * errors.mean(axis=0),
+        UNEXPLAINED_FACTOR * unexplained,
+        DISAGREEMENT_FACTOR * local_disagreement,
+    ]
+    return np.max(limits, axis=0)
+
+
+def _differences_from_spots(spots: Spots, around: Spots, own: np.ndarray) -> np.ndarray:
+    """Return how far each pixel of the surroundings is from the mean colour of its spot."""
+    colours = np.array([spots.mean(each) for each in spots.read(own)])
+    return np.abs(around.read(own) - colours[:, around.labels]).max(axis=0)
+
+
+def _stand_out_unwarped(
+    spots: Spots, contrasts: np.ndarray, own: np.ndarray, neighbours: Sequence[Aligned]
+) -> np.ndarray:
+    """Return which spots are not merely the result of wrong vectors."""
+    first, second = (neighbour.planes.samples for neighbour in neighbours)
+    stand_out = _contrasts(spots, own, first, second) > UNWARPED_SHARE * contrasts
+    return stand_out | (spots.areas() == 1)
 
 
 def _surroundings(spots: Spots, candidates: np.ndarray) -> Spots:

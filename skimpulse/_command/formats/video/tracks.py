@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 import av
@@ -10,6 +10,7 @@ from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
 from . import reader
+from .timeline import Timeline
 
 #: The codec that holds decoded sound exactly, by the packed format of its samples.
 _PCM_CODECS = {
@@ -31,8 +32,7 @@ class TrackCopy:
     #: The seconds of sound before time zero, with which a codec such as AAC starts up.
     #: Matroska has no negative times, so the packets are stored this much later.
     delay: Fraction = Fraction(0)
-    #: When the last packet that was written starts and ends, in its time base.
-    _last_span: tuple[int, int] | None = None
+    _timeline: Timeline = field(default_factory=Timeline)
 
     def packets_for(self, packet: av.Packet) -> list[av.Packet]:
         """Return what is written in the place of a packet of the source."""
@@ -46,12 +46,10 @@ class TrackCopy:
 
     def _in_order(self, packet: av.Packet) -> av.Packet:
         """Return the packet. If its time goes backwards, it is moved to follow the previous one."""
-        if packet.pts is None:
-            return packet
-        time = packet.pts
-        if self._last_span is not None and time < self._last_span[0]:
-            packet.pts = packet.dts = time = self._last_span[1]
-        self._last_span = time, time + (packet.duration or 0)
+        if packet.pts is not None:
+            time = self._timeline.place(packet.pts, packet.duration or 0)
+            if time != packet.pts:
+                packet.pts = packet.dts = time
         return packet
 
 

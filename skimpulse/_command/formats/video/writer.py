@@ -17,6 +17,7 @@ from ..picture import Picture, loss_notes
 from . import matroska, reader
 from .pixels import chroma_steps
 from .reader import Source
+from .timeline import Timeline
 from .tracks import TrackCopy, add_copies
 
 #: `matroska.amend_track` would spoil the checksums of the header.
@@ -109,27 +110,16 @@ def _transfer(
 ) -> None:
     """Write the cleaned frames, and between them the packets of the copied tracks."""
     cleaned = picture.frames()
-    previous: av.VideoFrame | None = None
+    timeline = Timeline()
     for item in reader.frames_and_packets(given):
         if isinstance(item, av.VideoFrame):
             frame = picture.layout.pixels.with_changes(item, next(cleaned))
             frame.time_base = video.codec_context.time_base
-            frame.pts = _timestamp(item, previous)
+            frame.pts = timeline.place(item.best_effort_timestamp, max(item.duration, 1))
             frame.duration = item.duration
             for packet in video.encode(frame):
                 packet.duration = item.duration
                 output.mux(packet)
-            previous = frame
         elif copy := copies.get(item.stream.index):
             output.mux(copy.packets_for(item))
     output.mux(video.encode(None))
-
-
-def _timestamp(frame: av.VideoFrame, previous: av.VideoFrame | None) -> int:
-    """Return when a frame is shown. One without a usable time follows the previous frame."""
-    time = frame.best_effort_timestamp
-    if previous is None or previous.pts is None:
-        return time or 0
-    if time is None or time < previous.pts:
-        return previous.pts + max(previous.duration, 1)
-    return time

@@ -30,6 +30,8 @@ def resolve_axes(
         if not -ndim <= channel_axis < ndim:
             raise ValueError(f"channel_axis must be from {-ndim} to {ndim - 1}, got {channel_axis}")
         channel_axis = int(channel_axis) % ndim
+        if axes is None:
+            _warn_of_filtered_colours(shape, channel_axis)
     elif axes is None and ndim > default_ndim:
         channel_axis = _implied_channel_axis(shape)
     free = list(range(ndim))
@@ -69,6 +71,16 @@ def _implied_channel_axis(shape: tuple[int, ...]) -> int | None:
             f"frames of shape {shape[-2:]}"
         )
     return ndim - 1 if shape[-1] == 1 else None
+
+
+def _warn_of_filtered_colours(shape: tuple[int, ...], channel_axis: int) -> None:
+    """Warn if the last axis looks like colour, and a long axis is named for the channels."""
+    if shape[-1] in _COLOUR_LENGTHS and shape[channel_axis] > max(_COLOUR_LENGTHS):
+        warn_caller(
+            f"image has shape {shape}, so its colours probably lie along the last axis, but "
+            f"channel_axis={channel_axis} filters across that axis, which mixes them: pass "
+            "channel_axis=-1, or name the axes if the frames are that narrow"
+        )
 
 
 def _check_axes(axes: Any, free: list[int], ndim: int, any_ndim: bool) -> tuple[int, ...]:

@@ -86,3 +86,12 @@ def test_a_batch_that_looks_like_colour_draws_a_warning():
     with pytest.warns(UserWarning, match="channel_axis=-1") as caught:
         si.median_filter(images.colour()[None])
     assert caught[0].filename == __file__
+
+
+def test_a_channel_axis_that_would_mix_the_colours_draws_a_warning():
+    image = images.colour()
+    with pytest.warns(UserWarning, match="mixes them: pass channel_axis=-1"):
+        mixed = si.median_filter(image, channel_axis=0)
+    assert_same(si.median_filter(image, channel_axis=0, axes=(1, 2)), mixed)
+    narrow = np.moveaxis(image[:, :3], -1, 0)
+    assert si.median_filter(narrow, channel_axis=0).shape == narrow.shape

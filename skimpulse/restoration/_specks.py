@@ -117,7 +117,7 @@ def remove_specks(
         min_contrast = check_number("min_contrast", min_contrast)
     signs = SIGNS_BY_POLARITY[check_choice("polarity", polarity, SIGNS_BY_POLARITY)]
     return_mask = check_flag("return_mask", return_mask)
-    if min_contrast and not is_lazy(source.array):
+    if min_contrast and not source.lazy:
         _warn_if_below_grain(source, min_contrast)
     return apply_speck_operator(source, max_size, min_contrast, signs, return_mask, out, workers)
 
@@ -133,7 +133,7 @@ def apply_speck_operator(
 ) -> Any:
     """Return the result of `remove_specks`, for arguments that are checked already."""
     # Whether the chunks of a dask array are masked shows only when they are computed.
-    may_be_masked = is_lazy(source.array) or np.ma.isMaskedArray(source.array)
+    may_be_masked = source.lazy or np.ma.isMaskedArray(source.array)
 
     def build(statistics: FrameStatistics) -> SpeckOperator:
         if min_contrast is None:

@@ -24,6 +24,7 @@ _LEAST_THREADED_FRAME = 2**13
 #: Frames of up to this many pixels go in batches, if their operator takes any.
 SMALL_FRAME = 2**14
 
+#: Every call needs these, and they depend on the dtype alone.
 _empty_statistics = functools.cache(FrameStatistics)
 
 

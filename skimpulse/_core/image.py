@@ -51,7 +51,7 @@ class Image:
         self.lazy = is_lazy(image)
         self.array: Any = image if self.lazy else as_numbers("image", image)
         self.dtype: np.dtype = self.array.dtype
-        if self.lazy:
+        if self.lazy:  # `as_numbers` has checked all other arrays
             check_dtype("image", self.dtype)
         self.channel_axis, filtered = resolve_axes(
             self.array.shape, channel_axis, axes, any_ndim, default_ndim

@@ -34,9 +34,7 @@ def resolve_axes(
             _warn_of_filtered_colours(shape, channel_axis)
     elif axes is None and ndim > default_ndim:
         channel_axis = _implied_channel_axis(shape)
-    free = list(range(ndim))
-    if channel_axis is not None:
-        free.remove(channel_axis)
+    free = [axis for axis in range(ndim) if axis != channel_axis]
     if axes is None:
         return channel_axis, tuple(free[-default_ndim:])
     return channel_axis, _check_axes(axes, free, ndim, any_ndim)

@@ -7,20 +7,11 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.borders import check_border
 from .._core.columnwise import columnwise
 from .._core.docs import document_any_ndim
 from .._core.image import Axes
 from .._core.samples import commit, to_dtype
-from .._core.tables import warn_of_log_as_image
-from ._engines.any_ndim import (
-    WindowStencil,
-    centres,
-    check_window,
-    footprint_ndim,
-    read_image,
-    without_thin_axes,
-)
+from ._engines.any_ndim import WindowStencil, centres, check_window, read_image_and_border
 from ._engines.means import window_mean
 
 #: A mean of known samples that is this near the window's centre differs only by rounding.
@@ -64,12 +55,7 @@ def mean_filter(
     >>> si.mean_filter(np.array([[0, 0, 0], [0, 90, 0], [0, 0, 0]]))[1, 1].item()
     10
     """
-    source = read_image(image, footprint, channel_axis, axes)
-    if axes is None and not footprint_ndim(footprint):
-        warn_of_log_as_image(image, source.array)
-    border = check_border(mode, cval, source.dtype)
-    if border.mode != "constant":  # the other modes only repeat a lone row
-        source = without_thin_axes(source, footprint)
+    source, border = read_image_and_border(image, footprint, channel_axis, axes, mode, cval)
     window = check_window(footprint, source.ndim)
     of_all, of_known = (functools.partial(mean, window) for mean in (_mean, _mean_of_known))
     return source.apply(

@@ -9,20 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.borders import Border, check_border
+from .._core.borders import Border
 from .._core.columnwise import columnwise
 from .._core.docs import document_any_ndim
 from .._core.frames import IMAGE
 from .._core.image import Axes
 from .._core.stencils import Stencil
-from .._core.tables import warn_of_log_as_image
-from ._engines.any_ndim import (
-    WindowStencil,
-    check_window,
-    footprint_ndim,
-    read_image,
-    without_thin_axes,
-)
+from ._engines.any_ndim import WindowStencil, check_window, read_image_and_border
 from ._engines.in_place import InPlace
 from ._engines.medians import WindowMedian
 from ._engines.sweep_3x3 import median, sweep_3x3
@@ -73,12 +66,7 @@ def median_filter(
     >>> si.median_filter([1, 2, 90, 4, np.nan, 6, 7]).tolist()
     [2.0, 2.0, 4.0, 47.0, nan, 6.5, 6.0]
     """
-    source = read_image(image, footprint, channel_axis, axes)
-    if axes is None and not footprint_ndim(footprint):
-        warn_of_log_as_image(image, source.array)
-    border = check_border(mode, cval, source.dtype)
-    if border.mode != "constant":  # the other modes only repeat a lone row
-        source = without_thin_axes(source, footprint)
+    source, border = read_image_and_border(image, footprint, channel_axis, axes, mode, cval)
     build: Callable[..., Stencil] = _stencil
     if footprint is None or type(footprint) is int:
         build = _remembered_stencil

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._core.borders import Border
+from ..._core.borders import Border, check_border
 from ..._core.checks import as_array, check_footprint
 from ..._core.frames import IMAGE, Frame, RowColumn
 from ..._core.image import Axes, Image
 from ..._core.stencils import Stencil, positions_of, reach_of
+from ..._core.tables import warn_of_log_as_image
 from ..._simd.lanes import SPARE
 
 #: These bound a tile's margins, and so the memory.
@@ -43,6 +44,24 @@ def read_image(
 def without_thin_axes(source: Image, footprint: ArrayLike | None) -> Image:
     """Drop the filtered axes of length 1, unless the footprint has a shape for them."""
     return source if footprint_ndim(footprint) else source.squeezed()
+
+
+def read_image_and_border(
+    image: Any,
+    footprint: ArrayLike | None,
+    channel_axis: int | None,
+    axes: Axes,
+    mode: str,
+    cval: Any,
+) -> tuple[Image, Border]:
+    """Return the checked image and border for the median or the mean filter."""
+    source = read_image(image, footprint, channel_axis, axes)
+    if axes is None and not footprint_ndim(footprint):
+        warn_of_log_as_image(image, source.array)
+    border = check_border(mode, cval, source.dtype)
+    if border.mode != "constant":  # the other modes only repeat a lone row
+        source = without_thin_axes(source, footprint)
+    return source, border
 
 
 def check_window(footprint: ArrayLike | None, ndim: int) -> np.ndarray:

@@ -28,8 +28,9 @@ from ..._simd.sorting import median9, sort3
 from .in_place import Sweep
 
 Row = tuple[Lanes, Lanes, Lanes]
-#: Rows of windows that are filtered together, to share their loads and sorts. With AVX2, four
-#: would overflow the registers, and a set of the cache if rows lie a multiple of 4 KB apart.
+#: This many rows of the output are computed together, so that they share loads and sorts.
+#: With AVX2, four rows would need more registers than there are. They would also evict each
+#: other from the cache if they lie a multiple of 4 KB apart.
 _ROWS = 4 if VECTOR_BYTES == 64 else 2
 #: The cache lines of 64 bytes that one vector from each of those rows fills.
 _LINES_AHEAD = _ROWS * VECTOR_BYTES // 64
@@ -117,7 +118,8 @@ def _sweep(
     lanes, count, inset = width(source), out.shape[1], len(edges[0]) * step
     last, end, probe = count - 2 * inset - lanes, len(out) - 1, like(load(source, (0, 0)), 0)
     for y in range(0, len(out), _ROWS):
-        # Rows past the end stand for the last. Going upwards, its true result is written last.
+        # A row past the end is written to the last row. The rows are written from the bottom up,
+        # so the last row's own result overwrites it.
         targets = y, minimum(y + 1, end), minimum(y + 2, end), minimum(y + 3, end)
         inputs = _input_rows(rows, targets)
         # Memory bounds this loop, hence the aligned stores and the prefetching.

@@ -108,14 +108,14 @@ def find_blotches(
     unexplained = _contrasts(around, own, first, second)
     least_contrasts = _least_contrasts(spots, errors, unexplained, disagreement)
     least_contrasts /= criteria.sensitivity
-    edges = _differences_from_spots(spots, around, own)
-    usable = around.mean(edges) > EDGE_SHARE * contrasts
+    differences = _differences_from_spots(spots, around, own)
+    usable = around.mean(differences) > EDGE_SHARE * contrasts
     usable &= _stand_out_unwarped(spots, contrasts, own, neighbours)
     if neighbours[0].lag * neighbours[1].lag > 0:
         # Both neighbours lie on one side, so both lack what is about to be covered or to leave.
         least_contrasts *= END_FACTOR
         usable &= _distances_from_border(spots, own.shape[1:]) > criteria.max_speed / 2
-        has_same_colour = edges < COLOUR_TOLERANCE * contrasts[around.labels]
+        has_same_colour = differences < COLOUR_TOLERANCE * contrasts[around.labels]
         usable &= around.mean(has_same_colour) < MOST_SAME_COLOUR_SHARE
 
     blotches = Blotches(spots, errors, np.array([around.mean(each) for each in samples]))

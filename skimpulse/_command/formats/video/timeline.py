@@ -14,7 +14,10 @@ class Timeline:
         self._last_end = 0
 
     def place(self, time: int | None, duration: int) -> int:
-        """Return when the next item starts. With no time or an earlier one, it follows the last."""
+        """Return the start time of the next frame or packet.
+
+        If `time` is None or goes backwards, this is the time at which the previous one ends.
+        """
         if time is None or (self._last_start is not None and time < self._last_start):
             time = self._last_end
         self._last_start, self._last_end = time, time + duration
